@@ -1,0 +1,35 @@
+"""The errors that parsplit raises on purpose. Under MPI every rank raises them together."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+class ParsplitError(Exception):
+    exit_status = 1
+
+
+class InputError(ParsplitError, ValueError):
+    """The case, a data file, an argument or the installation is at fault."""
+
+    exit_status = 2
+
+
+class SolverError(ParsplitError, RuntimeError):
+    """A step's equations could not be solved."""
+
+    exit_status = 3
+
+
+class StorageError(ParsplitError):
+    """A file could not be written."""
+
+    exit_status = 74
+
+
+def suggestion(word: str, known: Iterable[str]) -> str:
+    """The end of a message about an unknown `word`: the nearest spelling, or else the choices."""
+    by_lower = {name.lower(): name for name in known}
+    nearest = get_close_matches(word.lower(), by_lower, n=1)
+    if nearest:
+        return f"did you mean '{by_lower[nearest[0]]}'?"
+    return "choose from " + ", ".join(sorted(by_lower.values())) if by_lower else "none is defined"
