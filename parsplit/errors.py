@@ -26,6 +26,12 @@ class StorageError(ParsplitError):
     exit_status = 74
 
 
+class Stopped(ParsplitError):
+    """A signal or the time limit ended the work early; it can be resumed."""
+
+    exit_status = 75
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown `word`: the nearest spelling, or else the choices."""
     by_lower = {name.lower(): name for name in known}

@@ -62,9 +62,7 @@ class Curve:
         first = level, np.where(has_knots, start, 0)
         second = level, np.where(has_knots, stop - 2**level, 0)
         least = np.minimum(least, np.where(has_knots, np.minimum(minima[first], minima[second]), np.inf))
-        greatest = np.maximum(
-            greatest, np.where(has_knots, np.maximum(maxima[first], maxima[second]), -np.inf)
-        )
+        greatest = np.maximum(greatest, np.where(has_knots, np.maximum(maxima[first], maxima[second]), -np.inf))
         return least, greatest
 
     @cached_property

@@ -88,17 +88,11 @@ def _choose_dataset(path: Path, file: Any, name: str | None, dimension: int) -> 
     arrays = [key for key in keys if isinstance(file[key], h5py.Dataset)]
     if name:
         raise InputError(f"{path}: there is no dataset '{name}'; {suggestion(name, arrays)}")
-    fitting = [
-        key for key in arrays if key not in ("x", "y", "z") and len(file[key].shape or ()) == dimension
-    ]
+    fitting = [key for key in arrays if key not in ("x", "y", "z") and len(file[key].shape or ()) == dimension]
     if not fitting:
-        raise InputError(
-            f"{path}: there is no {dimension}D array; store one indexed {index_order(dimension)}"
-        )
+        raise InputError(f"{path}: there is no {dimension}D array; store one indexed {index_order(dimension)}")
     if len(fitting) > 1:
-        raise InputError(
-            f"{path}: there are several {dimension}D arrays; set dataset to one of {', '.join(fitting)}"
-        )
+        raise InputError(f"{path}: there are several {dimension}D arrays; set dataset to one of {', '.join(fitting)}")
     return file[fitting[0]]
 
 
@@ -130,9 +124,7 @@ def _extent(label: str, file: Any, shape: tuple[int, ...], bounds: Bounds, nodes
     ]
 
 
-def _axis_extent(
-    label: str, axis: str, stored: Any, count: int, needed: tuple[float, float]
-) -> tuple[float, float]:
+def _axis_extent(label: str, axis: str, stored: Any, count: int, needed: tuple[float, float]) -> tuple[float, float]:
     if stored.shape != (count,) or stored.dtype.kind not in "iuf":
         raise InputError(
             f"{label}: /{axis} must list the {count} coordinates of the array along {axis}, but is "
@@ -144,9 +136,7 @@ def _axis_extent(
     rounding = 2 * precision * max(abs(lo), abs(hi))
     tolerance = _GRID_TOLERANCE * (hi - lo) / (count - 1) + rounding
     if not (np.isfinite(line).all() and lo < hi) or abs(line - np.linspace(lo, hi, count)).max() > tolerance:
-        raise InputError(
-            f"{label}: /{axis} is not uniform and ascending; resample the array on a uniform grid"
-        )
+        raise InputError(f"{label}: /{axis} is not uniform and ascending; resample the array on a uniform grid")
     if lo > needed[0] + tolerance or hi < needed[1] - tolerance:
         raise InputError(
             f"{label}: /{axis} spans [{lo:.12g}, {hi:.12g}], which does not cover the case's "

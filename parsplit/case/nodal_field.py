@@ -98,9 +98,7 @@ def _locate(coordinate: Any, bounds: tuple[float, float], count: int) -> tuple[n
     return node.astype(np.intp), np.where(fraction <= _NODE_TOLERANCE, 0.0, fraction)
 
 
-def _interpolate(
-    values: np.ndarray, nodes: Sequence[np.ndarray], fractions: Sequence[np.ndarray]
-) -> np.ndarray:
+def _interpolate(values: np.ndarray, nodes: Sequence[np.ndarray], fractions: Sequence[np.ndarray]) -> np.ndarray:
     """Blends along the last axis that has a fraction, after blending along those before it."""
     if not fractions:
         return np.asarray(values[tuple(nodes)], dtype=float)

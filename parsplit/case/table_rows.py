@@ -81,8 +81,7 @@ def _split(line: str, delimiter: str) -> list[str]:
 def _detect_delimiter(lines: list[str]) -> str:
     tables = {delimiter: [_split(line, delimiter) for line in lines] for delimiter in ";\t|, "}
     data_rows = {
-        delimiter: [cells for cells in table if sum(map(is_number, cells)) >= 2]
-        for delimiter, table in tables.items()
+        delimiter: [cells for cells in table if sum(map(is_number, cells)) >= 2] for delimiter, table in tables.items()
     }
     most = max(map(len, data_rows.values()))
     if not most:

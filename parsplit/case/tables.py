@@ -47,9 +47,7 @@ def read_table(
     numbers = _parse_columns(path, columns, data, decimal or detect_decimal(path, cells, delimiter))
     knots = numbers.pop(argument)
     if not numbers:
-        raise InputError(
-            f"{path}, line {data[0].line}: '{argument}' is the only named column; add the values"
-        )
+        raise InputError(f"{path}, line {data[0].line}: '{argument}' is the only named column; add the values")
     order = _ascending_order(path, argument, knots, data)
     return {name: Curve(knots[order], values[order], interpolation) for name, values in numbers.items()}
 
@@ -107,18 +105,12 @@ def _choose_argument(path: Path, columns: dict[str, int], data: list[Row], argum
     return name
 
 
-def _parse_columns(
-    path: Path, columns: dict[str, int], data: list[Row], decimal: str
-) -> dict[str, np.ndarray]:
-    numbers = np.array(
-        [[parse_number(row.cell(column), decimal) for column in columns.values()] for row in data]
-    )
+def _parse_columns(path: Path, columns: dict[str, int], data: list[Row], decimal: str) -> dict[str, np.ndarray]:
+    numbers = np.array([[parse_number(row.cell(column), decimal) for column in columns.values()] for row in data])
     faults = np.argwhere(~np.isfinite(numbers))
     if faults.size:
         row, name = data[faults[0, 0]], list(columns)[faults[0, 1]]
-        raise InputError(
-            f"{path}, line {row.line}: column '{name}' {_fault(row.cell(columns[name]), decimal)}"
-        )
+        raise InputError(f"{path}, line {row.line}: column '{name}' {_fault(row.cell(columns[name]), decimal)}")
     return dict(zip(columns, numbers.T, strict=True))
 
 

@@ -24,9 +24,7 @@ _BINARY_FORMATS = {
 _COMMON_ENCODINGS = ("utf-8", "utf-16", "utf-32", "latin-1", "cp1250", "cp1251", "cp1252", "shift_jis")
 _CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
 # The five bytes that Windows-1252 leaves undefined keep their Latin-1 meaning.
-_LATIN_1_TO_WINDOWS = {
-    byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)
-}
+_LATIN_1_TO_WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 160)}
 
 
 def read_bytes(path: Path, limit: int = -1) -> bytes:
@@ -97,9 +95,7 @@ def _decode(path: Path, data: bytes, encoding: str | None) -> str:
     except UnicodeError as error:
         if known is None:
             return data.decode("latin-1").translate(_LATIN_1_TO_WINDOWS)
-        readable = (
-            data[: error.start].decode(known, "ignore") if isinstance(error, UnicodeDecodeError) else ""
-        )
+        readable = data[: error.start].decode(known, "ignore") if isinstance(error, UnicodeDecodeError) else ""
         line = _unify_line_ends(readable).count("\n") + 1
         raise InputError(f"{path}, line {line}: not valid {known} text; save the file as UTF-8") from None
 

@@ -1,0 +1,66 @@
+"""Checks that involve several keys at once."""
+
+import numpy as np
+
+from ..errors import InputError
+from .geometry import Grid
+from .schema import Sampling, Time
+
+STRATEGY_KEYS = {
+    "uniform": ("k",),
+    "predictor": ("rho", "coarse_nodes", "threshold"),
+    "adaptive": ("tolerance",),
+    "custom": ("batches", "probabilities"),
+}
+
+
+def time_points(time: Time) -> np.ndarray:
+    if (time.steps is None) == (time.points is None):
+        raise InputError("time: give either time.steps or time.points")
+    if time.points is None:
+        start = time.start or 0.0
+        if time.end is None:
+            raise InputError("time.end: missing, and it has no default")
+        if not 0 < time.end - start < np.inf:
+            raise InputError(f"time.end: should be later than the start, {start:g}; got {time.end:g}")
+        points = np.linspace(start, time.end, (time.steps or 0) + 1)
+    else:
+        starts_earlier = time.start is not None and time.points[:1] != [time.start]
+        points = np.array([time.start] * starts_earlier + time.points, dtype=float)
+    if len(points) < 2 or not (np.diff(points) > 0).all():
+        key = "time.steps" if time.steps else "time.points"
+        raise InputError(f"{key}: the times should increase from the start, and be at least two")
+    if time.end is not None and abs(points[-1] - time.end) > 1e-12 * (points[-1] - points[0]):
+        raise InputError(f"time.points: they stop at {points[-1]:g}, but time.end is {time.end:g}")
+    return points
+
+
+def unused_keys(sampling: Sampling) -> dict[str, str]:
+    """The keys that belong to another strategy, each with that strategy."""
+    return {key: name for name, keys in STRATEGY_KEYS.items() if name != sampling.strategy for key in keys}
+
+
+def check_batches(sampling: Sampling, subdomains: int) -> None:
+    if sampling.strategy != "custom":
+        return
+    batches = sampling.batches
+    if not batches:
+        raise InputError("sampling.batches: the custom strategy needs a list of sets of subdomains")
+    chances = [1 / len(batches)] * len(batches) if sampling.probabilities is None else sampling.probabilities
+    if len(chances) != len(batches):
+        raise InputError(f"sampling.probabilities: has {len(chances)} entries for {len(batches)} batches")
+    if abs(sum(chances) - 1) > 1e-6:
+        raise InputError(f"sampling.probabilities: should sum to 1, not {sum(chances):.8g}")
+    for member in (member for batch in batches for member in batch if member >= subdomains):
+        raise InputError(f"sampling.batches: there is no subdomain {member}; they are 0 to {subdomains - 1}")
+    drawn = {member for batch, chance in zip(batches, chances, strict=True) if chance > 0 for member in batch}
+    for member in (member for member in range(subdomains) if member not in drawn):
+        raise InputError(f"sampling.batches: subdomain {member} is never drawn, so the scheme cannot converge")
+
+
+def check_probes(probes: dict[str, list[float]], grid: Grid) -> None:
+    for name, point in probes.items():
+        if len(point) != grid.dim:
+            raise InputError(f"output.probes.{name}: needs {grid.dim} coordinates, not {len(point)}")
+        if any(not low <= value <= high for value, (low, high) in zip(point, grid.bounds, strict=True)):
+            raise InputError(f"output.probes.{name}: {point} lies outside the grid")

@@ -1,0 +1,84 @@
+"""Evaluation of graphs on arrays, as a flat list of NumPy's compiled loops."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from .derivatives import derivative
+from .graph import Expr, ordered, variable
+
+Values = Any  # an array, or a float where the value is the same everywhere
+
+_CHUNK = 8192  # keeps the temporaries in cache, and their memory bounded
+_U = variable("u")
+
+
+class Program:
+    """Computes `outputs` from values of `inputs`, each a float or a one-dimensional array."""
+
+    def __init__(self, outputs: Sequence[Expr], inputs: Sequence[Expr]) -> None:
+        nodes = ordered(outputs, set(inputs))
+        place = {node: i for i, node in enumerate([*inputs, *nodes])}
+        self._constants = [node.payload if node.is_constant else None for node in nodes]
+        self._steps = [(place[n], n.function, [place[a] for a in n.args]) for n in nodes if not n.is_constant]
+        self._outputs = [place[node] for node in outputs]
+
+    def __call__(self, *inputs: Values) -> list[Values]:
+        if not self._steps:
+            return self._run(inputs)
+        size = max(getattr(value, "size", 1) for value in inputs)
+        with np.errstate(all="ignore"):
+            return self._run(inputs) if size <= _CHUNK else self._run_in_chunks(inputs, size)
+
+    def _run(self, inputs: Sequence[Values]) -> list[Values]:
+        values = [*inputs, *self._constants]
+        for target, function, args in self._steps:
+            values[target] = function(*[values[arg] for arg in args])
+        return [values[i] for i in self._outputs]
+
+    def _run_in_chunks(self, inputs: Sequence[Values], size: int) -> list[Values]:
+        results: list[Values] = []
+        for start in range(0, size, _CHUNK):
+            chunk = slice(start, start + _CHUNK)
+            parts = self._run([value[chunk] if np.ndim(value) else value for value in inputs])
+            results = results or [np.empty(size) if np.ndim(part) else part for part in parts]
+            for result, part in zip(results, parts, strict=True):
+                if np.ndim(result):
+                    result[chunk] = part
+        return results
+
+
+class Coefficient:
+    """A function of t, x, y, z and u, named by its `key` in the case."""
+
+    def __init__(self, key: str, expr: Expr) -> None:
+        self.key, self.expr = key, expr
+        self.in_t, self.in_u = "t" in expr.variables, "u" in expr.variables
+        self.axes = [axis for axis, name in enumerate("xyz") if name in expr.variables]
+        slope = derivative(expr, "u")
+        self.affine = "u" not in slope.variables
+        varying = [node for node in ordered([expr, slope]) if "u" in node.variables]
+        needed = dict.fromkeys([expr, slope, *(arg for node in varying for arg in node.args)])
+        fixed = [node for node in needed if "u" not in node.variables]
+        self._fixed = Program(fixed, [variable(name) for name in ("t", *("xyz"[a] for a in self.axes))])
+        self._value, self._slope = (Program([output], [_U, *fixed]) for output in (expr, slope))
+
+    def at(self, t: float, position: Callable[[int], np.ndarray]) -> "Bound":
+        """Compute all that is free of u once; `position(axis)` gives the points' coordinates."""
+        return Bound(self._value, self._slope, self._fixed(t, *map(position, self.axes)))
+
+
+class Bound:
+    """A coefficient at one time and a set of points, as a function of u."""
+
+    def __init__(self, value: Program, slope: Program, fixed: list[Values]) -> None:
+        self._value, self._slope, self._fixed = value, slope, fixed
+
+    def value(self, u: Values = 0.0) -> Values:
+        return self._value(u, *self._fixed)[0]
+
+    def slope(self, u: Values) -> Values:
+        """The derivative in u. Where it is infinite, as for sqrt(u) at 0, Newton does best with 0."""
+        slope = self._slope(u, *self._fixed)[0]
+        return np.where(np.isfinite(slope), slope, 0.0)

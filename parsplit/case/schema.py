@@ -1,0 +1,189 @@
+"""The tables and keys of a case, with their types, ranges and defaults."""
+
+from collections.abc import Mapping
+from numbers import Real
+from typing import Annotated, Any, Literal, get_args
+
+import numpy as np
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, PlainValidator, ValidationError
+
+from ..errors import InputError, suggestion
+
+
+def _formula(value: Any) -> Any:
+    if isinstance(value, bool) or not (isinstance(value, Real | str | np.ndarray) or callable(value)):
+        raise ValueError("should be a number, or an expression in quotes")
+    return value
+
+
+def _whole(value: Any) -> Any:
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _listed(value: Any) -> Any:
+    return value if isinstance(value, list) else [value]
+
+
+def _nested(value: Any) -> Any:
+    return [value] if isinstance(value, list) and value and not isinstance(value[0], list) else value
+
+
+def _named(value: Any) -> Any:
+    return {f"probe{i + 1}": point for i, point in enumerate(value)} if isinstance(value, list) else value
+
+
+Formula = Annotated[Any, PlainValidator(_formula)]
+Whole = Annotated[int, BeforeValidator(_whole)]
+Count = Annotated[Whole, Field(ge=1, le=10**8)]
+Index = Annotated[Whole, Field(ge=0, lt=2**63)]
+Positive = Annotated[float, Field(gt=0)]
+Probability = Annotated[float, Field(ge=0, le=1)]
+Nodes = Annotated[
+    list[Annotated[Whole, Field(ge=2, lt=2**63)]], Field(min_length=1, max_length=3), BeforeValidator(_listed)
+]
+Word = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+
+
+class Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, defer_build=True)
+
+
+class Grid(Table):
+    bounds: Annotated[list[Annotated[list[float], Field(min_length=2, max_length=2)]], BeforeValidator(_nested)]
+    nodes: Nodes
+
+
+class Equation(Table):
+    p: Annotated[float, Field(ge=2)] = 2.0
+    alpha: Formula = 1.0
+    capacity: Formula = 1.0
+    source: Formula = 0.0
+    initial: Formula = None
+    exact: Formula = None
+
+
+class Condition(Table):
+    value: Formula = None
+    flux: Formula = None
+
+
+class Boundary(Table):
+    all: Condition | None = None
+    xmin: Condition | None = None
+    xmax: Condition | None = None
+    ymin: Condition | None = None
+    ymax: Condition | None = None
+    zmin: Condition | None = None
+    zmax: Condition | None = None
+    periodic: Annotated[list[Annotated[Literal["x", "y", "z"], Word]], BeforeValidator(_listed)] = []
+
+
+class Time(Table):
+    start: float | None = None
+    end: float | None = None
+    steps: Count | None = None
+    points: list[float] | None = None
+    method: Annotated[Literal["backward-euler", "midpoint", "sdirk2"], Word] = "backward-euler"
+    source_rule: Annotated[Literal["point", "average"], Word] = "point"
+
+
+class Decomposition(Table):
+    parts: Annotated[list[Count], BeforeValidator(_listed)] | None = None
+    overlap: Annotated[list[Annotated[float, Field(ge=0)]], BeforeValidator(_listed)] | None = None
+
+
+class Sampling(Table):
+    strategy: Annotated[Literal["adaptive", "all", "uniform", "predictor", "custom", "reshuffle"], Word] = "adaptive"
+    seed: Index = 0
+    variance_reduction: bool = False
+    k: Count = 1
+    rho: Annotated[float, Field(ge=0, lt=1)] = 0.01
+    coarse_nodes: Nodes | None = None
+    threshold: Annotated[float, Field(ge=0)] = 1e-3
+    tolerance: Annotated[float, Field(ge=1e-14, le=1)] = 1e-3
+    batches: list[list[Index]] | None = None
+    probabilities: list[Probability] | None = None
+
+
+class Solver(Table):
+    coupling: Annotated[Literal["auto", "sweeps", "joint"], Word] = "auto"
+    rtol: Annotated[float, Field(gt=0, lt=1)] | None = None
+
+
+class Output(Table):
+    every: Index = 0
+    probes: Annotated[dict[str, Annotated[list[float], BeforeValidator(_listed)]], BeforeValidator(_named)] = {}
+    maximum: bool = False
+    checkpoint_seconds: Positive = 600.0
+    checkpoint_every: Index = 0
+    checkpoints_kept: Count = 3
+
+
+class TableFile(Table):
+    file: str
+    argument: str | None = None
+    interpolation: Annotated[Literal["linear", "previous"], Word] = "linear"
+    delimiter: str | None = None
+    decimal: Literal[".", ","] | None = None
+    encoding: str | None = None
+
+
+class FieldFile(Table):
+    file: str
+    dataset: str | None = None
+
+
+class Settings(Table):
+    parameters: dict[str, Formula] = {}
+    tables: dict[str, TableFile] = {}
+    fields: dict[str, FieldFile] = {}
+    grid: Grid
+    equation: Equation
+    boundary: Boundary = Field(default_factory=Boundary)
+    time: Time
+    decomposition: Decomposition = Field(default_factory=Decomposition)
+    sampling: Sampling = Field(default_factory=Sampling)
+    solver: Solver = Field(default_factory=Solver)
+    output: Output = Field(default_factory=Output)
+
+
+def validate(tables: Mapping[str, Any], model: Any = Settings, prefix: tuple[str, ...] = ()) -> Any:
+    try:
+        return model.model_validate(tables)
+    except ValidationError as error:
+        # A misspelt key also counts as a missing one; the spelling is the cause.
+        first = min(error.errors(), key=lambda found: found["type"] != "extra_forbidden")
+        raise InputError(_describe(first, (*prefix, *first["loc"]))) from None
+
+
+def keys_at(path: tuple[Any, ...]) -> list[str]:
+    """The keys of the table at `path`; none where users choose the names."""
+    model: Any = Settings
+    for part in path:
+        fields = getattr(model, "model_fields", None)
+        if fields is None:
+            model = (get_args(model) or [None])[-1]
+        elif part in fields:
+            model = fields[part].annotation
+            model = Condition if Condition in get_args(model) else model
+        else:
+            return []
+    return list(getattr(model, "model_fields", ()))
+
+
+def _describe(error: Mapping[str, Any], path: tuple[Any, ...]) -> str:
+    key = ".".join(str(part) for part in path if not isinstance(part, int))
+    kind, given = error["type"], error["input"]
+    if kind == "missing":
+        return f"{key}: missing, and it has no default"
+    if kind == "extra_forbidden":
+        homes = [table for table in Settings.model_fields if path[-1] in keys_at((table,))]
+        hint = f"it belongs under [{homes[0]}]" if homes else suggestion(str(path[-1]), keys_at(path[:-1]))
+        return f"{key}: unknown key; {hint}"
+    if kind == "literal_error":
+        choices = error["ctx"]["expected"].replace(" or ", ", ").replace("'", "").split(", ")
+        return f"{key}: unknown choice {given!r}; {suggestion(str(given), choices)}"
+    if kind == "model_type":
+        return f"{key}: should be a table with keys from {', '.join(keys_at(path))}; got {repr(given)[:60]}"
+    message = error["msg"].removeprefix("Value error, ").removeprefix("Input ")
+    return f"{key}: {message[0].lower()}{message[1:]}; got {repr(given)[:60]}"
