@@ -1,0 +1,1 @@
+"""The discretization in space. Knows nothing of MPI or PETSc."""

@@ -1,0 +1,73 @@
+"""A problem's data on the nodes of a region: masses, prescribed values and the initial state."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from ..case.expressions import Coefficient, Values
+from ..case.problem import Problem
+from ..errors import InputError
+from .region import Region
+
+
+def require(
+    valid: Values, coefficient: Coefficient, what: str, t: float, position: Callable[[int], np.ndarray], dim: int
+) -> None:
+    """Unless `valid` holds everywhere, raise an error that names the key and the first bad point."""
+    if not np.all(valid):
+        first = np.argmin(valid)
+        place = [f"{'xyz'[axis]} = {position(axis)[first]:.6g}" for axis in range(dim)]
+        raise InputError(f"{coefficient.key}: is {what} at t = {t:.6g}, {', '.join(place)}")
+
+
+def sample(data: Coefficient, t: float, positions: list[np.ndarray], positive: bool = False) -> Values:
+    values = data.at(t, positions.__getitem__).value()
+    require(np.isfinite(values), data, "not a finite number", t, positions.__getitem__, len(positions))
+    if positive:
+        require(values > 0, data, "not positive", t, positions.__getitem__, len(positions))
+    return values
+
+
+class Medium:
+    def __init__(self, problem: Problem, region: Region) -> None:
+        self.problem, self.region = problem, region
+        faces = [(face.data, region.face(face.axis, face.upper)) for face in problem.values]
+        self._walls = [(data, nodes, region.positions(nodes)) for data, nodes in faces if len(nodes)]
+        self.walls_move = any(face.data.in_t for face in problem.values)
+        self.free = np.ones(region.size)  # 0 where the value is prescribed
+        for _, nodes, _ in self._walls:
+            self.free[nodes] = 0
+        self.mass = self.evaluate(problem.capacity, 0.0, np.empty(region.size), positive=True)
+        self.least_capacity = float(self.mass.min(initial=np.inf))
+        self.mass *= region.volumes()
+
+    def evaluate(self, data: Coefficient, t: float, out: np.ndarray, positive: bool = False) -> np.ndarray:
+        """Fill a field with `data`, which must be finite."""
+        if not data.axes and self.region.size:
+            out[:] = sample(data, t, self.region.positions(np.zeros(1, int)), positive)
+        for nodes in self.region.chunks() if data.axes else ():
+            out[nodes[0] : nodes[-1] + 1] = sample(data, t, self.region.positions(nodes), positive)
+        return out
+
+    def wall_values(self, t: float) -> list[tuple[np.ndarray, Values]]:
+        """Nodes and their prescribed values. Where faces meet, the later of xmin, xmax, ymin, ... decides."""
+        return [(nodes, sample(data, t, positions)) for data, nodes, positions in self._walls]
+
+    def initial(self, t: float, out: np.ndarray) -> np.ndarray:
+        self.evaluate(self.problem.initial, t, out)
+        for nodes, values in self.wall_values(t):
+            out[nodes] = values
+        return out
+
+    def check_alpha(self, t: float, u: np.ndarray) -> None:
+        """Look at every cell before the run: sampling might take long to meet a bad one."""
+        alpha, grid = self.problem.alpha, self.region.grid
+        for nodes in self.region.chunks() if alpha.expr.variables - {"t"} else ():
+            corners = np.array(self.region.positions(nodes))
+            has_cell = (corners < np.array(grid.bounds)[:, 1:]).all(axis=0)
+            centre = (corners[:, has_cell] + grid.spacing[:, None] / 2).__getitem__
+            values = alpha.at(t, centre).value(u[nodes[has_cell]])
+            if alpha.in_u:  # a boundary value is no cell's mean
+                values = np.where(self.free[nodes[has_cell]], values, 0.0)
+            require(~np.isnan(values), alpha, "not a finite number", t, centre, grid.dim)
+            require(values >= 0, alpha, "negative", t, centre, grid.dim)

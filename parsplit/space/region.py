@@ -1,0 +1,123 @@
+"""The nodes that one rank stores: its subdomains and a halo of one node, with the gaps squeezed out."""
+
+from collections.abc import Iterator, Sequence
+from functools import reduce
+
+import numpy as np
+
+from .decomposition import AxisParts, Decomposition
+
+
+def stored_nodes(axis: AxisParts, parts: np.ndarray) -> np.ndarray:
+    """Whether each distinct node of an axis is stored by a rank that owns these parts of it."""
+    stored = np.zeros(axis.distinct, bool)
+    for part in parts:
+        nodes = np.arange(axis.first[part] - 1, axis.last[part] + 2)
+        stored[nodes % axis.distinct if axis.wraps else nodes.clip(0, axis.cells)] = True
+    return stored
+
+
+class _AxisView:
+    """An axis's parts in the region's indices. Index `len(kept)` is index 0 again, across a periodic seam."""
+
+    def __init__(self, axis: AxisParts, parts: np.ndarray) -> None:
+        stored = stored_nodes(axis, parts)
+        self.kept = np.flatnonzero(stored)
+        nodes = np.r_[self.kept, axis.cells] if axis.wraps and stored[0] else self.kept
+        self.low, self.high = np.searchsorted(nodes, axis.first), np.searchsorted(nodes, axis.last + 1)
+        self.home = np.searchsorted(self.kept, axis.home)
+        lengths = self.high - self.low
+        self.shift = np.cumsum(lengths) - lengths - self.low  # from an index to its place in the tables
+        part = np.repeat(np.arange(axis.count), lengths)
+        node = nodes[np.arange(len(part)) - self.shift[part]]
+        self.cell_chi = axis.chi(part, node) * stored[(node + 1) % axis.distinct]
+        self.node_chi = axis.nodal_chi(part, node)
+
+
+class Region:
+    """A product of one index set per axis. A field on it is a flat array, x fastest."""
+
+    def __init__(self, decomposition: Decomposition, parts: Sequence[np.ndarray] | None = None) -> None:
+        self.decomposition, self.grid = decomposition, decomposition.grid
+        parts = self.parts = parts or [np.arange(count) for count in decomposition.parts]
+        self._views = [_AxisView(*pair) for pair in zip(decomposition.axes, parts, strict=True)]
+        self.kept = [view.kept for view in self._views]
+        self.shape = tuple(len(kept) for kept in self.kept[::-1])
+        self.size = int(np.prod(self.shape))
+        self.coordinates = [axis[kept] for axis, kept in zip(self.grid.axes, self.kept, strict=True)]
+        self.subdomains = np.ravel_multi_index(np.ix_(*parts[::-1]), decomposition.parts[::-1]).ravel()
+        absent = 3 - self.grid.dim  # the kernels always see three axes
+        self.counts = np.array([*self.shape[::-1], *[1] * absent])
+        self.wraps = np.array([*self.grid.periodic, *[0] * absent], dtype=int)
+        self.inverse_spacing = np.r_[1 / self.grid.spacing, [0.0] * absent]
+        self.cell_chi = [view.cell_chi for view in self._views] + [np.ones(1)] * absent
+        self.node_chi = [view.node_chi for view in self._views] + [np.ones(1)] * absent
+
+    def boxes(self, ids: np.ndarray, margin: np.ndarray | int = 0, cells: bool = False) -> np.ndarray:
+        """The stored nodes (or cells) of subdomains as the kernels' boxes, labelled by their place in `ids`."""
+        boxes = self._blank_boxes(len(ids))
+        for axis, (view, part) in enumerate(zip(self._views, self.decomposition.split(ids), strict=True)):
+            boxes[:, 2 * axis], boxes[:, 2 * axis + 1] = view.low[part] - margin, view.high[part] + margin
+            boxes[:, 7 + axis] = view.shift[part]
+        for axis, count in enumerate(self.shape[::-1]):
+            ends = slice(2 * axis, 2 * axis + 2)
+            if self.wraps[axis]:
+                boxes[:, 2 * axis + 1] -= cells
+                lap = np.zeros(10, int)
+                lap[ends], lap[7 + axis] = count, -count
+                below, above = boxes[boxes[:, 2 * axis] < 0], boxes[boxes[:, 2 * axis + 1] > count]
+                boxes = np.concatenate([boxes, below + lap, above - lap])
+            boxes[:, ends] = np.minimum(np.maximum(boxes[:, ends], 0), count)
+            boxes[:, 2 * axis + 1] -= cells and not self.wraps[axis]
+        return boxes[(boxes[:, 0:6:2] < boxes[:, 1:6:2]).all(axis=1)]
+
+    def homes(self) -> np.ndarray:
+        """For each own subdomain the box of nodes at home in it. Over all ranks these tile the grid."""
+        boxes = self._blank_boxes(len(self.subdomains))
+        for axis, part in enumerate(self.decomposition.split(self.subdomains)):
+            boxes[:, 2 * axis : 2 * axis + 2] = self._views[axis].home[part[:, None] + [0, 1]]
+        return boxes
+
+    def at_home(self) -> np.ndarray:
+        """Whether each stored node lies in one of `homes`."""
+        masks = [
+            np.isin(np.searchsorted(axis.home, kept, side="right") - 1, parts)
+            for axis, kept, parts in zip(self.decomposition.axes, self.kept, self.parts, strict=True)
+        ]
+        return reduce(np.logical_and.outer, masks[::-1]).ravel()
+
+    @staticmethod
+    def _blank_boxes(count: int) -> np.ndarray:
+        boxes = np.zeros((count, 10), int)
+        boxes[:, 1:6:2], boxes[:, 6] = 1, np.arange(count)
+        return boxes
+
+    def volumes(self) -> np.ndarray:
+        """Each node's lumped volume, in cells."""
+        shares = [
+            np.where(((kept == 0) | (kept == nodes - 1)) & (not wraps), 0.5, 1.0)
+            for kept, nodes, wraps in zip(self.kept, self.grid.nodes, self.grid.periodic, strict=True)
+        ]
+        return reduce(np.multiply.outer, shares[::-1]).ravel()
+
+    def face(self, axis: int, upper: bool) -> np.ndarray:
+        """The flat indices of the stored nodes on a face of the grid."""
+        ranges = [np.arange(len(kept)) for kept in self.kept]
+        ranges[axis] = np.flatnonzero(self.kept[axis] == (self.grid.nodes[axis] - 1 if upper else 0))
+        return np.ravel_multi_index(np.ix_(*ranges[::-1]), self.shape).ravel()
+
+    def chunks(self, size: int = 1 << 16) -> Iterator[np.ndarray]:
+        return (np.arange(start, min(start + size, self.size)) for start in range(0, self.size, size))
+
+    def indices(self, flat: np.ndarray) -> tuple[np.ndarray, ...]:
+        """The grid's index of stored nodes, along each axis."""
+        local = np.unravel_index(flat, self.shape)[::-1]
+        return tuple(kept[index] for kept, index in zip(self.kept, local, strict=True))
+
+    def flat(self, indices: Sequence[np.ndarray]) -> np.ndarray:
+        """The inverse of `indices`."""
+        local = [np.searchsorted(kept, index) for kept, index in zip(self.kept, indices, strict=True)]
+        return np.ravel_multi_index(local[::-1], self.shape)
+
+    def positions(self, flat: np.ndarray) -> list[np.ndarray]:
+        return [axis[index] for axis, index in zip(self.grid.axes, self.indices(flat), strict=True)]
