@@ -1,0 +1,108 @@
+"""One rank's piece of the grid, and its messages to the ranks that store some of the same nodes."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from mpi4py import MPI
+from petsc4py import PETSc
+
+from ..space.patch import Patch
+from .ownership import Ownership
+from .world import Comm
+
+_VALUES, _OFFER, _REPLY, _LINK = range(4)  # tags
+
+
+class Piece:
+    """The rank's subdomains with their halos, as a DMDA whose vectors hold its fields."""
+
+    def __init__(self, comm: Comm, ownership: Ownership) -> None:
+        self.comm, self.ownership = comm, ownership
+        self.region = ownership.region(comm.rank)
+        self.peers = ownership.peers(comm.rank)
+        self._dm = None
+        if self.region.size:
+            self._dm = PETSc.DMDA().create(sizes=self.region.shape[::-1], stencil_width=0, comm=PETSc.COMM_SELF)
+
+    def new_field(self) -> np.ndarray:
+        return self._dm.createGlobalVec().getArray() if self._dm else np.zeros(0)
+
+    def close(self) -> None:
+        if self._dm:
+            self._dm.destroy()
+
+    def shared(self, patch: Patch, chosen: np.ndarray, peers: Iterable[int]) -> dict[int, tuple]:
+        """For each peer, those `chosen` nodes of the patch that it stores, and their numbers in the grid."""
+        stored, region = self.ownership.stored, self.region
+        copies = np.zeros(patch.size)
+        for axis, (table, kept) in enumerate(zip(stored, region.kept, strict=True)):
+            if len(table) > 1:
+                copies += patch.along(axis, table.sum(axis=0)[kept] - 1.0)
+        nodes = np.flatnonzero(chosen & (copies > 0))
+        indices = region.indices(patch.flat(nodes))
+        numbers = np.ravel_multi_index(indices, region.grid.nodes)
+        result = {}
+        for peer in peers:
+            places = zip(stored, self.ownership.place(peer), indices, strict=True)
+            there = np.logical_and.reduce([table[place, index] for table, place, index in places])
+            result[peer] = nodes[there], numbers[there]
+        return result
+
+    def publish(self, field: np.ndarray, values: np.ndarray, shared: dict[int, tuple], senders: Iterable[int]) -> None:
+        """Send new `values` to the peers that store their nodes, and take those of the `senders`."""
+        outbox = {peer: np.r_[numbers, values[nodes].view(np.int64)] for peer, (nodes, numbers) in shared.items()}
+        for message in self._swap(outbox, senders, _VALUES).values():
+            numbers, bits = np.split(message, 2)
+            field[self._flat(numbers)] = bits.view(float)
+
+    def link(self, patch: Patch, offered: dict[int, tuple], wanted: np.ndarray) -> "Link":
+        """Agree with the peers on which of the `offered` nodes travel: those that the other side has `wanted`."""
+        offers = self._swap({peer: numbers for peer, (_, numbers) in offered.items()}, offered, _OFFER)
+        places = {peer: patch.find(self._flat(numbers)) for peer, numbers in offers.items()}
+        taken = {peer: np.flatnonzero((nodes >= 0) & wanted[nodes]) for peer, nodes in places.items()}
+        replies = self._swap(taken, offered, _REPLY)
+        sends = {peer: offered[peer][0][reply] for peer, reply in replies.items()}
+        return Link(self.comm, sends, {peer: places[peer][taken[peer]] for peer in places})
+
+    def _flat(self, numbers: np.ndarray) -> np.ndarray:
+        return self.region.flat(np.unravel_index(numbers, self.region.grid.nodes))
+
+    def _swap(self, outbox: dict[int, np.ndarray], senders: Iterable[int], tag: int) -> dict[int, np.ndarray]:
+        requests = [self.comm.Isend([message, MPI.INT64_T], peer, tag) for peer, message in outbox.items()]
+        inbox, status = {}, MPI.Status()
+        for peer in senders:
+            self.comm.Probe(peer, tag, status)
+            inbox[peer] = np.empty(status.Get_count(MPI.INT64_T), np.int64)
+            self.comm.Recv([inbox[peer], MPI.INT64_T], peer, tag)
+        MPI.Request.Waitall(requests)
+        return inbox
+
+
+class Link:
+    """A fixed pattern of messages between the patches of neighbouring ranks."""
+
+    def __init__(self, comm: Comm, sends: dict[int, np.ndarray], receives: dict[int, np.ndarray]) -> None:
+        def prepare(lists: dict[int, np.ndarray], start: Callable) -> tuple[np.ndarray, np.ndarray, list]:
+            nodes = np.concatenate([np.empty(0, int), *lists.values()])
+            buffer = np.empty(len(nodes))
+            parts = np.split(buffer, np.cumsum([len(part) for part in lists.values()], dtype=int))
+            return (
+                nodes,
+                buffer,
+                [start(part, peer, _LINK) for peer, part in zip(lists, parts, strict=False) if len(part)],
+            )
+
+        self._outgoing, self._outbox, sending = prepare(sends, comm.Send_init)
+        self.incoming, self._inbox, receiving = prepare(receives, comm.Recv_init)
+        self._requests = receiving + sending
+
+    def exchange(self, values: np.ndarray) -> np.ndarray:
+        """The peers' values for the nodes `incoming`."""
+        self._outbox[:] = values[self._outgoing]
+        MPI.Prequest.Startall(self._requests)
+        MPI.Request.Waitall(self._requests)
+        return self._inbox
+
+    def close(self) -> None:
+        while self._requests:
+            self._requests.pop().Free()

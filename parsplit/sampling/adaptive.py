@@ -1,0 +1,70 @@
+"""Independent draws with the least cost for a given variance."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .draws import Draw, Step
+
+LEAST_TAU = 1e-3  # bounds the stiffness of a rare draw
+
+
+@dataclass
+class Activity:
+    """What the past says of the coming step. The solver fills it in before each draw."""
+
+    rates: np.ndarray  # r_l = ||f_l - A_l U||
+    spread: float  # ||U - mean U||, the solution's scale
+
+
+class Adaptive:
+    """tau_l = clip(r_l / theta, LEAST_TAU, 1), with theta such that the step's variance
+
+    h^2 sum_l (1 / tau_l - 1) r_l^2  <=  tolerance^2 spread^2 h / duration.
+    """
+
+    def __init__(self, tolerance: float, duration: float) -> None:
+        self._tolerance, self._duration = tolerance, duration
+        self.activity = Activity(np.zeros(0), 0.0)
+        self._before, self._latest, self._index = 0.0, 0.0, -1
+
+    @property
+    def variance(self) -> float:
+        """Summed over the steps so far."""
+        return self._before + self._latest
+
+    def draw(self, step: Step) -> Draw:
+        tau = self.probabilities(step.h)
+        if step.index != self._index:  # a failed step is drawn again on resuming
+            self._before, self._index = self.variance, step.index
+        self._latest = float(((step.h * self.activity.rates) ** 2 * (1 / tau - 1)).sum())
+        ids = (step.random().random(step.subdomains) < tau).nonzero()[0]
+        return Draw(ids, tau[ids])
+
+    def probabilities(self, h: float) -> np.ndarray:
+        return _cheapest(h * self.activity.rates, self._budget(self.activity.spread, h))
+
+    def negligible_rate(self, spread: float, step: Step) -> float:
+        """If every rate were this large, all of them together would use a hundredth of the budget."""
+        return 0.1 * (self._budget(spread, step.h) * LEAST_TAU / step.subdomains) ** 0.5 / step.h
+
+    def _budget(self, spread: float, h: float) -> float:
+        return (self._tolerance * spread) ** 2 * h / self._duration
+
+    def state(self) -> dict[str, np.ndarray]:
+        return {"variance": np.array([self._before, self._latest]), "index": np.array(self._index)}
+
+    def restore(self, state: dict[str, np.ndarray]) -> None:
+        (self._before, self._latest), self._index = state["variance"].tolist(), int(state["index"])
+
+
+def _cheapest(changes: np.ndarray, budget: float) -> np.ndarray:
+    """The probabilities for the largest theta that keeps the variance within `budget`."""
+    ordered = np.sort(changes)
+    first, second = np.r_[0, np.cumsum(ordered)], np.r_[0, np.cumsum(ordered**2)]
+    # The variance rises with theta, linearly between the values at which some tau meets a bound.
+    thetas = np.sort(np.r_[0, ordered, ordered / LEAST_TAU])
+    floored, uncertain = np.searchsorted(ordered, thetas * LEAST_TAU), np.searchsorted(ordered, thetas)
+    variances = second[floored] / LEAST_TAU + thetas * (first[uncertain] - first[floored]) - second[uncertain]
+    theta = np.interp(budget, np.maximum.accumulate(variances), thetas)
+    return np.clip(changes / theta, LEAST_TAU, 1) if theta > 0 else np.where(changes > 0, 1, LEAST_TAU)

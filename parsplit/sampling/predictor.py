@@ -1,0 +1,33 @@
+"""The second strategy of Eisenmann and Stillfjord, section 6."""
+
+from typing import Protocol
+
+import numpy as np
+
+from .draws import Draw, Step
+
+
+class Forecast(Protocol):
+    def shares(self, index: int) -> np.ndarray:
+        """||Psi chi_l|| / ||Psi|| in this step for every l; ones where Psi is zero, since then all pass."""
+
+    def state(self) -> dict[str, np.ndarray]: ...
+
+    def restore(self, state: dict[str, np.ndarray]) -> None: ...
+
+
+class Predictor:
+    """The subdomains whose share reaches rho, with probability 1 - rho; otherwise the rest, if any."""
+
+    def __init__(self, rho: float, forecast: Forecast) -> None:
+        self._rho, self._forecast = rho, forecast
+        self.state, self.restore = forecast.state, forecast.restore
+
+    def draw(self, step: Step) -> Draw:
+        passes = self._forecast.shares(step.index) >= self._rho if self._rho else np.ones(step.subdomains, bool)
+        if passes.all() or not passes.any():
+            # An empty step would only add variance, so the one set that exists is certain.
+            return Draw(np.arange(step.subdomains), np.ones(step.subdomains))
+        take_rest = step.random().random() < self._rho
+        ids = (passes != take_rest).nonzero()[0]
+        return Draw(ids, np.full(len(ids), self._rho if take_rest else 1 - self._rho))

@@ -1,0 +1,1 @@
+"""One time step: the methods, Newton's method, and the coupling between ranks."""

@@ -1,0 +1,77 @@
+"""The rates r_l = ||f_l - A_l U|| that steer adaptive sampling, at a cost that follows the activity.
+
+A rate is computed from every node of its subdomain, so no source is too narrow for it. It is kept until U
+changes there, or until interval arithmetic shows that the source may have.
+"""
+
+import numpy as np
+
+from ..case.expressions import ZERO, Enclosure, terms
+from ..parallel.world import together
+from ..space import kernels
+from .methods import Stage
+from .state import State
+from .terms import evaluate_terms
+from .variance import Memory
+
+_DRIFT = 0.1  # a kept rate may be off by this share of itself
+
+
+class RateMonitor:
+    def __init__(self, state: State, memory: Memory | None) -> None:
+        self._state, self._memory = state, memory
+        region, problem = state.piece.region, state.medium.problem
+        self._ids, decomposition = region.subdomains, region.decomposition
+        self._gain = decomposition.nodes(self._ids) ** 0.5 / state.medium.least_capacity
+        # Shaped to broadcast, so that what depends on one axis is bounded once per part.
+        boxes = {
+            name: tuple(axis.node_bounds[parts, end].reshape(-1, *[1] * i) for end in (0, 1))
+            for i, (name, axis, parts) in enumerate(zip("xyz", decomposition.axes, region.parts, strict=False))
+        }
+        self._shape = tuple(len(parts) for parts in region.parts[::-1])
+        self._sources = [(terms(problem.source.expr, "t"), boxes, np.ones(len(self._ids)))]
+        for face in problem.fluxes:
+            on_face = boxes | {"xyz"[face.axis]: (region.grid.bounds[face.axis][face.upper],) * 2}
+            scale = decomposition.on_face(self._ids, face.axis, face.upper) * 2 / region.grid.spacing[face.axis]
+            self._sources.append((terms(face.data.expr, "t"), on_face, scale))
+        self._enclosures = [(Enclosure(expr), *rest) for expr, *rest in self._sources if expr is not ZERO]
+        # Per own subdomain: the rate, the source's bounds at that time, and whether U was flat.
+        self.table = np.zeros((4, len(self._ids)))
+
+    def rates(self, stage: Stage, changed: np.ndarray, negligible: float) -> np.ndarray:
+        """Collective. Upper estimates for the own subdomains; a `negligible` rate need not be exact."""
+        problem = self._state.medium.problem
+        rates, old_low, old_high, flat = self.table
+        low, high = self._bounds(stage)
+        with np.errstate(invalid="ignore"):
+            drift = self._gain * np.maximum(high - old_low, old_high - low)
+            stale = changed | ~(drift <= np.maximum(_DRIFT * rates, negligible))
+        stale |= problem.adds_discrete_source | (problem.alpha.in_t & (flat == 0))
+        with together(self._state.piece.comm):
+            self._measure(self._ids[stale], stage)
+        old_low[stale], old_high[stale] = low[stale], high[stale]
+        return rates + np.where(stale, 0, drift)
+
+    def _bounds(self, stage: Stage) -> np.ndarray:
+        """On the part of the source that depends on time."""
+        state, times = self._state, [time for time, _ in stage.samples]
+        now = {"t": (min(times), max(times)), "u": (state.mean - state.spread, state.mean + state.spread)}
+        bounds = np.zeros((2, len(self._ids)))
+        for enclosure, boxes, scale in self._enclosures:
+            there = scale > 0
+            for row, bound in zip(bounds, enclosure(boxes | now), strict=True):
+                row[there] += scale[there] * np.broadcast_to(bound, self._shape).ravel()[there]
+        return bounds
+
+    def _measure(self, ids: np.ndarray, stage: Stage) -> None:
+        for part in evaluate_terms(self._state.medium, self._state.u, ids, stage):
+            operator, values = part.rate.operator, part.values
+            if self._memory:  # what is sampled is then the change since the last visit
+                values = values - part.patch.gather(self._memory.rates[part.colour])
+            squares, places = np.zeros(len(part.patch.ids)), np.searchsorted(self._ids, part.patch.ids)
+            kernels.sums.add_squares(part.spans, values, operator.mass, operator.free, squares)
+            if not np.isfinite(squares).all():
+                part.rate.check_sources(part.u)
+            self.table[0, places] = np.fmin(squares, 1e200) ** 0.5
+            if operator.problem.alpha.in_t:
+                self.table[3, places] = kernels.sums.ranges(part.spans, part.u, len(places)) == 0

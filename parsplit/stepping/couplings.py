@@ -1,0 +1,148 @@
+"""The ways in which an active rank solves its share of a stage. All of them solve the same equations."""
+
+import numpy as np
+
+from ..errors import SolverError
+from ..parallel.piece import Link, Piece
+from ..parallel.world import SELF, Comm, together
+from ..space.medium import Medium
+from ..space.operator import Operator, Rate
+from ..space.patch import Patch
+from .assignment import Assignment
+from .equations import Equations
+from .newton import Effort, Newton, Traits
+
+_MOST_SWEEPS = 50
+
+
+class Alone:
+    """The rank's drawn subdomains touch no other rank's, and form one system."""
+
+    def __init__(self, piece: Piece, medium: Medium, job: Assignment, effort: Effort, comm: Comm = SELF) -> None:
+        self.comm, self._medium, self._effort = comm, medium, effort
+        self._solvers: list[tuple[Equations, Newton]] = []
+        self._tau = np.empty(0)
+        self._lay_out(piece, job)
+        self.shared = piece.shared(self.patch, self.owned, piece.peers) if piece.peers else {}
+        self.solved_nodes = int(np.count_nonzero(self.owned))
+
+    def _lay_out(self, piece: Piece, job: Assignment) -> None:
+        self.patch = Patch(piece.region, job.ids[job.mine])
+        self.owned = np.ones(self.patch.size, bool)
+        self._spans = self.patch.spans(self.patch.ids)
+        self._labelled: slice | np.ndarray = job.mine  # the part of the draw that the spans' labels count in
+
+    def weigh(self, tau: np.ndarray) -> Operator:
+        if not np.array_equal(tau, self._tau):
+            self._tau = tau
+            self.operator = Operator(
+                self._medium, self.patch, self.patch.cell_weights(self._spans, 1 / tau[self._labelled])
+            )
+        return self.operator
+
+    def solve(self, rate: Rate, x: np.ndarray, base: np.ndarray, step: float, atol: float) -> float:
+        """Turn the guess x into the stage's solution. Returns the power that enters the owned nodes."""
+        equations, newton = self._solvers[0] if self._solvers else self._add_solver(self.owned, SELF, None)
+        return self._run(equations, newton, rate, x, base, step, atol)
+
+    def _add_solver(self, nodes: np.ndarray, comm: Comm, ghosts: Link | None) -> tuple[Equations, Newton]:
+        problem, free = self.operator.problem, self.operator.free
+        equations = Equations(self.operator, nodes * free, self.owned * free, comm, ghosts)
+        dim = self.patch.dim
+        traits = Traits(
+            linear=problem.is_linear,
+            symmetric=not problem.alpha.in_u,
+            has_shell=dim > 1 or comm.size > 1,  # a tridiagonal LU beats any iteration
+            factors_well=self.patch.size < (np.inf, 300_000, 10_000)[dim - 1],
+        )
+        self._solvers.append((equations, Newton(comm, equations, traits, self._effort)))
+        return self._solvers[-1]
+
+    def _run(
+        self,
+        equations: Equations,
+        newton: Newton,
+        rate: Rate,
+        x: np.ndarray,
+        base: np.ndarray,
+        step: float,
+        atol: float,
+    ) -> float:
+        equations.pose(rate, base, step)
+        start = np.where(equations.solved, base, x)
+        converged = newton.solve(x, start, atol)
+        with together(self.comm):
+            if equations.fault:
+                raise equations.fault
+            if not converged:
+                rate.check_sources(start)
+                raise SolverError(f"Newton's method did not converge ({newton.reason})")
+        return equations.power
+
+    def close(self) -> None:
+        for _, newton in self._solvers:
+            newton.close()
+
+
+class Joint(Alone):
+    """One SNES on the team's communicator. Each node's row is computed by one of the ranks that drew it."""
+
+    def _lay_out(self, piece: Piece, job: Assignment) -> None:
+        # The margin holds the cells around our nodes that other ranks' subdomains give weight to.
+        patch = self.patch = Patch(piece.region, job.ids[job.mine], job.coupled.astype(int))
+        self._spans, self._labelled = patch.cell_spans(job.ids), slice(None)
+        self._node_spans = patch.spans(job.ids)
+        self.owned = patch.labels(self._node_spans, job.owners, -1) == piece.comm.rank
+        self._piece, self._job = piece, job
+        self._partners = [peer for peer in piece.peers if peer in job.team]
+        self._links: list[Link] = []
+        self._joint: tuple[Equations, Newton] | None = None
+
+    def solve(self, rate: Rate, x: np.ndarray, base: np.ndarray, step: float, atol: float) -> float:
+        if self._joint is None:
+            patch = self.patch
+            beside_owned = patch.cell_sum(patch.corner_sum(self.owned * 1.0) * self.operator.corner_weights) > 0
+            offered = {peer: self.shared[peer] for peer in self._partners}
+            self._links.append(self._piece.link(patch, offered, beside_owned))
+            self._joint = self._add_solver(self.owned, self.comm, self._links[-1])
+        return self._run(*self._joint, rate, x, base, step, atol)
+
+    def close(self) -> None:
+        super().close()
+        for link in self._links:
+            link.close()
+
+
+class Sweeps(Joint):
+    """Each rank solves the rows of its own drawn subdomains with the other nodes frozen, and the results are
+    blended with the weights chi_l / sum of the drawn chi_k, until no rank has anything left to correct."""
+
+    def solve(self, rate: Rate, x: np.ndarray, base: np.ndarray, step: float, atol: float) -> float:
+        if not self._solvers:
+            self._prepare()
+        (equations, newton), link = self._solvers[0], self._links[0]
+        for _ in range(_MOST_SWEEPS):
+            local = x.copy()
+            power = self._run(equations, newton, rate, local, base, step, atol / self.comm.size**0.5)
+            if not self.comm.allreduce(newton.moved):
+                return power
+            change = self._blend * (local - x)
+            x += change + np.bincount(link.incoming, link.exchange(change), len(x))
+        # The overlap is too thin for so stiff a step. The joint solve finishes the same equations.
+        power = super().solve(rate, x, base, step, atol)
+        x[:] = self._from_owners(x)
+        return power
+
+    def _prepare(self) -> None:
+        patch, job = self.patch, self._job
+        mine = patch.node_weights(self._node_spans, job.mine * 1.0)
+        self._blend = mine / np.maximum(patch.node_weights(self._node_spans, np.ones(len(job.ids))), 1e-300)
+        offered = self._piece.shared(patch, mine > 0, self._partners)
+        self._links.append(self._piece.link(patch, offered, np.ones(patch.size, bool)))
+        self._add_solver(mine > 0, SELF, None)
+
+    def _from_owners(self, x: np.ndarray) -> np.ndarray:
+        link, owned = self._links[0], self.owned * x
+        values = owned + np.bincount(link.incoming, link.exchange(owned), len(x))
+        has_owner = self.owned + np.bincount(link.incoming, link.exchange(self.owned * 1.0), len(x))
+        return np.where(has_owner, values, x)

@@ -1,0 +1,87 @@
+"""The rows of one stage's equations on a patch, in the form that SNES takes."""
+
+import numpy as np
+
+from ..errors import InputError
+from ..parallel.piece import Link
+from ..parallel.world import Comm
+from ..space import kernels
+from ..space.operator import Operator, Rate
+from .snes import Rows
+
+
+class Equations:
+    """F = (mass (u - base) - step rate(u)) / least capacity on the `solved` nodes, so F has the unit of u.
+
+    The other nodes are held. With `ghosts`, some of them follow other ranks' unknowns in one joint system.
+    """
+
+    def __init__(
+        self, operator: Operator, solved: np.ndarray, counted: np.ndarray, comm: Comm, ghosts: Link | None
+    ) -> None:
+        self.size, self.fraction = operator.patch.size, 1.0
+        self.solved, self._counted, self._comm, self._ghosts = solved, counted, comm, ghosts
+        self._held = np.flatnonzero(solved == 0)
+        self._unit = 1 / operator.medium.least_capacity
+        self._mass = operator.mass * self._unit
+        self._stencil = operator.new_stencil()
+        self._work = np.empty(self.size) if ghosts else self._mass
+        self._columns: np.ndarray | None = None
+        self._version, self._linearized_for = 0, None
+        problem = operator.problem
+        reactions = (problem.source, *(face.data for face in problem.fluxes))
+        self._steady = problem.is_linear and not problem.alpha.in_t and not any(r.in_t and r.in_u for r in reactions)
+        self.fault: InputError | None = None
+        self.power = 0.0  # the sum of the rate over the counted nodes, at the last residual
+
+    def pose(self, rate: Rate, base: np.ndarray, step: float) -> None:
+        self._rate, self._base, self._step = rate, base, step * self._unit
+
+    def completed(self, x: np.ndarray) -> np.ndarray:
+        if not self._ghosts:
+            return x
+        self._work[:] = x
+        self._work[self._ghosts.incoming] = self._ghosts.exchange(x)
+        return self._work
+
+    def residual(self, x: np.ndarray, out: np.ndarray) -> None:
+        u = self.completed(x)
+        try:
+            self._rate(u, out)
+        except InputError as error:
+            self.fault = error
+        step = self._step * self.fraction
+        self.power = kernels.sums.finish_residual(u, self._base, self._mass, self.solved, step, self._counted, out)
+        if self.fault:
+            out[:] = np.nan  # which stops SNES on every rank at once
+
+    def linearize(self, x: np.ndarray) -> int:
+        step = self._step * self.fraction
+        key = (self._rate.operator, float(f"{step:.10g}"))  # equal steps differ by the rounding of the times
+        if not (self._steady and key == self._linearized_for):
+            try:
+                self._rate.linearize(self.completed(x), step, self._mass, self._stencil)
+            except InputError as error:
+                self.fault = error
+            self._stencil.hold(self._held)
+            self._version, self._linearized_for = self._version + 1, key  # type: ignore[assignment]
+        return self._version
+
+    def multiply(self, x: np.ndarray, y: np.ndarray) -> None:
+        """Krylov vectors vanish on the held nodes, so their columns need not be cleared."""
+        self._stencil.multiply(self.completed(x), y)
+        if self._ghosts:
+            y[self._ghosts.incoming] = 0
+
+    def diagonal(self) -> np.ndarray:
+        return self._stencil.diagonal()
+
+    def rows(self) -> Rows:
+        if self._columns is None:
+            own = (self._comm.exscan(self.size) or 0) + np.arange(self.size)
+            numbers = np.r_[self.completed(np.where(self.solved, own, -1.0)), -1].astype(int)
+            neighbours = numbers[self._stencil.columns(self._rate.operator.corner_weights)]
+            neighbours[:, self._held] = -1
+            self._columns = np.vstack([own, neighbours]).T.ravel()
+        values = np.vstack([self.diagonal(), self._stencil.entries]).T
+        return np.arange(self.size + 1) * values.shape[1], self._columns, values.ravel()

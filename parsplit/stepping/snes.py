@@ -1,0 +1,141 @@
+"""One configured SNES with its vectors and matrix."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from typing import Any, Protocol
+
+import numpy as np
+from petsc4py import PETSc
+
+from ..errors import InputError
+from ..parallel.world import Comm
+
+Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # CSR: row starts, columns (negative ones are skipped), values
+
+
+class System(Protocol):
+    """F(x) = 0 for one stage, with the stage's step multiplied by `fraction`."""
+
+    size: int
+    fraction: float
+
+    def residual(self, x: np.ndarray, out: np.ndarray) -> None: ...
+
+    def linearize(self, x: np.ndarray) -> int:
+        """Compute the Jacobian at x, and return a number that changes whenever it does."""
+
+    def rows(self) -> Rows: ...
+
+
+class _Shell:
+    """Lets PETSc apply a Jacobian that the system stores in its own way."""
+
+    def __init__(self, system: Any) -> None:
+        self._system = system
+
+    def mult(self, _: Any, x: Any, y: Any) -> None:
+        self._system.multiply(x.array_r, y.array_w)
+
+    def getDiagonal(self, _: Any, diagonal: Any) -> None:
+        diagonal.array_w[:] = self._system.diagonal()
+
+
+@contextmanager
+def petsc_options(options: Mapping[str, Any]) -> Iterator[None]:
+    """Put options into PETSc's database for a while, except those that it holds already."""
+    database = PETSc.Options()
+    added = [name for name in options if not database.hasName(name)]
+    for name in added:
+        database.setValue(name, options[name])
+    try:
+        yield
+    finally:
+        for name in added:
+            database.delValue(name)
+
+
+@contextmanager
+def blame_options() -> Iterator[None]:
+    try:
+        yield
+    except PETSc.Error as error:
+        reasons = [line.split("]", 1)[-1].strip() for line in str(error).splitlines()[1:] if "() at " not in line]
+        raise InputError(f"PETSc refused its options: {'; '.join(reasons) or error}") from None
+
+
+class Snes:
+    def __init__(self, comm: Comm, system: System, defaults: Mapping[str, Any], assembled: bool) -> None:
+        self._system, self._assembled, self._version = system, assembled, -1
+        database = PETSc.Options()
+        self._sets_atol = [not database.hasName(name) for name in ("snes_atol", "ksp_atol")]
+        self._x = PETSc.Vec().create(comm)
+        self._x.setSizes((system.size, None))
+        self._x.setUp()
+        self._f = self._x.duplicate()
+        sizes = (self._x.getSizes(),) * 2
+        if assembled:
+            self._matrix = PETSc.Mat().createAIJ(sizes, nnz=1, comm=comm)
+        else:
+            self._matrix = PETSc.Mat().createPython(sizes, _Shell(system), comm=comm)
+            self._matrix.setUp()
+        self._snes = PETSc.SNES().create(comm)
+        self._snes.setFunction(self._residual, self._f)
+        self._snes.setJacobian(self._jacobian, self._matrix)
+        self._ksp = self._snes.getKSP()
+        with petsc_options(defaults), blame_options():
+            self._snes.setFromOptions()
+
+    def _residual(self, _: Any, x: Any, f: Any) -> None:
+        self._system.residual(x.array_r, f.array_w)
+
+    def _jacobian(self, _: Any, x: Any, jacobian: Any, matrix: Any) -> None:
+        version = self._system.linearize(x.array_r)
+        if version != self._version:  # otherwise the preconditioner is kept too
+            if self._assembled:
+                self._fill(*self._system.rows())
+            matrix.assemble()
+            self._version = version
+        if jacobian != matrix:  # -snes_mf_operator
+            jacobian.assemble()
+
+    def _fill(self, starts: np.ndarray, columns: np.ndarray, values: np.ndarray) -> None:
+        matrix, index = self._matrix, PETSc.IntType
+        if self._version < 0:
+            low, high = self._x.getOwnershipRange()
+            inside, outside = (
+                (columns >= low) & (columns < high),
+                (columns >= 0) & ((columns < low) | (columns >= high)),
+            )
+            counts = [np.diff(np.r_[0, np.cumsum(chosen)][starts]) for chosen in (inside, outside)]
+            limits = (high - low, self._x.getSize() - high + low)
+            matrix.setPreallocationNNZ([c.clip(max=n).astype(index) for c, n in zip(counts, limits, strict=True)])
+            matrix.setOption(PETSc.Mat.Option.NEW_NONZERO_ALLOCATION_ERR, False)
+        else:
+            matrix.zeroEntries()
+        matrix.setValuesCSR(starts.astype(index), columns.astype(index), values, addv=True)
+
+    def solve(self, x: np.ndarray, atol: float) -> bool:
+        """Improve x in place until the residual's norm is below `atol`, or x is exact to rounding."""
+        if self._sets_atol[0]:
+            self._snes.setTolerances(atol=atol)
+        if self._sets_atol[1]:
+            self._ksp.setTolerances(atol=atol / 2)
+        self._x.array_w[:] = x
+        self._snes.solve(None, self._x)
+        x[:] = self._x.array_r
+        return bool(self._snes.getConvergedReason() > 0)
+
+    @property
+    def iterations(self) -> tuple[int, int]:
+        """Of Newton and of the Krylov method, in the last solve."""
+        return self._snes.getIterationNumber(), self._snes.getLinearSolveIterations()
+
+    @property
+    def reason(self) -> str:
+        code = self._snes.getConvergedReason()
+        return next((name for name, value in vars(PETSc.SNES.ConvergedReason).items() if value == code), str(code))
+
+    def close(self) -> None:
+        """Collective. The garbage collector must not be left to do this on a shared communicator."""
+        for thing in (self._ksp, self._snes, self._matrix, self._f, self._x):
+            thing.destroy()
