@@ -1,0 +1,78 @@
+"""`parsplit.run`."""
+
+import logging
+import math
+import os
+import time
+from collections.abc import Callable, Mapping
+from pathlib import Path
+from typing import Any
+
+from .case import Case, CaseSource, load_case
+from .errors import InputError
+from .parallel import environment
+from .sampling import Strategy
+from .storage.results import Result
+
+_log = logging.getLogger("parsplit")
+
+
+def run(
+    case: CaseSource,
+    output: str | os.PathLike | None = None,
+    *,
+    overrides: Mapping[str, Any] | None = None,
+    strategy: Strategy | None = None,
+    callback: Callable[[Any], Any] | None = None,
+    comm: Any = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    walltime: float | None = None,
+    petsc_options: Mapping[str, Any] | None = None,
+) -> Result:
+    """Solve a case, given as a TOML file or a dict of its tables. Collective on `comm` (default: all ranks).
+
+    Without an `output` directory nothing is written, and every rank receives the whole field at the end.
+    `overrides` maps dotted keys to values. A `strategy` object replaces sampling.strategy. `callback` is
+    called after each step, and ends the run by returning True. `walltime` is in seconds.
+    """
+    started = time.monotonic()
+    environment.start()
+    from .parallel.world import WORLD, abort_on_lone_error
+    from .simulation.runner import Job, run_in_memory, run_to_directory
+    from .simulation.simulation import Simulation
+    from .stepping.snes import petsc_options as options_in_force
+
+    if output is None and (resume or walltime is not None):
+        raise InputError("resume and walltime need an output directory")
+    if strategy is not None:
+        overrides = {**(overrides or {}), "sampling.strategy": "uniform"}  # any without state of its own
+    # A duplicate keeps our messages apart from the caller's.
+    comm = (WORLD if comm is None else comm.tompi4py() if hasattr(comm, "tompi4py") else comm).Dup()
+    options = {name.lstrip("-"): value for name, value in (petsc_options or {}).items()}
+    try:
+        with abort_on_lone_error(comm), options_in_force(options):
+            checked = read_case(case, overrides, comm, quiet=strategy is not None)
+            record = checked.record()
+            if strategy is not None:
+                record["sampling"].pop("k")
+                record["sampling"]["strategy"] = f"object of class {type(strategy).__qualname__}"
+            with Simulation(checked, comm, strategy) as simulation:
+                if output is None:
+                    return run_in_memory(simulation, record, started, callback)
+                limit = math.inf if walltime is None else walltime
+                job = Job(Path(output).absolute(), record, resume, overwrite, started, limit)
+                return run_to_directory(simulation, job, callback)
+    finally:
+        comm.Free()
+
+
+def read_case(source: CaseSource, overrides: Mapping[str, Any] | None, comm: Any, quiet: bool = False) -> Case:
+    """Collective. Every rank reads the case itself, since its data may be mapped from files."""
+    from .parallel.world import together
+
+    with together(comm):
+        case = load_case(source, overrides)
+    for warning in case.warnings if comm.rank == 0 and not quiet else ():
+        _log.warning(warning)
+    return case

@@ -1,0 +1,56 @@
+"""The `parsplit` command. Only this package prints."""
+
+import logging
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+
+from .. import signals
+from ..errors import ParsplitError, Stopped
+from ..parallel.environment import launched
+from .arguments import parse_arguments
+from .process import prepare_process
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    prepare_process()
+    _show_log()
+    try:
+        arguments = parse_arguments(sys.argv[1:] if argv is None else list(argv))
+        if arguments.command not in ("run", "study"):
+            return import_module(f".{arguments.command}", __name__).main(arguments) or 0
+        with signals.deferred():  # from the start: a batch system may signal while we are still loading
+            return import_module(f".{arguments.command}", __name__).main(arguments) or 0
+    except ParsplitError as error:
+        _report(f"parsplit: {'' if isinstance(error, Stopped) else 'error: '}{error}")
+        return error.exit_status
+    except KeyboardInterrupt:
+        return 130
+
+
+def _report(message: str) -> None:
+    """Once for the whole job, and before any rank's exit makes the launcher end the others."""
+    rank, size = launched()
+    world = None
+    if size > 1 or "mpi4py.MPI" in sys.modules:
+        try:
+            from mpi4py.MPI import COMM_WORLD as world
+        except (ImportError, RuntimeError):
+            world = None
+    if (world.rank if world is not None and world.size > 1 else rank) == 0:
+        print(message, file=sys.stderr, flush=True)
+    if world is not None:
+        world.Barrier()
+
+
+class _Format(logging.Formatter):
+    def format(self, record: logging.LogRecord) -> str:
+        kind = {logging.INFO: "", logging.WARNING: "warning: "}.get(record.levelno, "error: ")
+        return f"parsplit: {kind}{super().format(record)}"
+
+
+def _show_log() -> None:
+    handler, log = logging.StreamHandler(), logging.getLogger("parsplit")
+    handler.setFormatter(_Format())
+    log.handlers, log.propagate = [handler], False
+    log.setLevel(logging.INFO)

@@ -1,0 +1,31 @@
+"""Settings of the process that must be made before the numerical libraries load."""
+
+import ctypes
+import os
+import time
+from contextlib import suppress
+
+STARTED = time.monotonic()
+
+_DEFAULTS = {
+    # One thread per rank.
+    "OMP_NUM_THREADS": "1",
+    "OPENBLAS_NUM_THREADS": "1",
+    "MKL_NUM_THREADS": "1",
+    # Without a launcher, Open MPI would start a daemon that we never use.
+    "OMPI_MCA_ess_singleton_isolated": "1",
+    # The directory has its own lock, and many parallel file systems refuse HDF5's.
+    "HDF5_USE_FILE_LOCKING": "FALSE",
+}
+_M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+
+
+def prepare_process() -> None:
+    for name, value in _DEFAULTS.items():
+        os.environ.setdefault(name, value)
+    # Each step frees its vectors and allocates new ones. If glibc returned them to the system in between,
+    # every page would fault again.
+    with suppress(OSError, AttributeError):
+        mallopt = ctypes.CDLL(None).mallopt
+        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
+        mallopt(_M_TRIM_THRESHOLD, 1 << 30)

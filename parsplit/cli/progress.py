@@ -1,0 +1,48 @@
+"""A bar on a terminal, and a few plain lines in a batch log."""
+
+import os
+import sys
+import time
+from contextlib import suppress
+from functools import cache
+from typing import Any
+
+
+@cache
+def _on_terminal() -> bool:
+    """Open MPI gives every rank a pseudo-terminal, even in a batch job, so ask where mpirun itself writes."""
+    if "OMPI_COMM_WORLD_SIZE" not in os.environ:
+        return sys.stdout.isatty()
+    with suppress(OSError):
+        return sys.stdout.isatty() and os.readlink(f"/proc/{os.getppid()}/fd/1").startswith(("/dev/pts", "/dev/tty"))
+    return False
+
+
+class ProgressDisplay:
+    _QUIET_SECONDS = 600  # a log that stays silent for longer looks like a hang
+
+    def __init__(self, unit: str, shown: bool) -> None:
+        self._unit, self._shown = unit, shown
+        self._bar: Any = None
+        self._started = self._reported = time.monotonic()
+        self._tenth = 0
+
+    def update(self, done: int, total: int, note: str = "") -> None:
+        if not self._shown:
+            return
+        if _on_terminal():
+            if self._bar is None:
+                from tqdm import tqdm
+
+                self._bar = tqdm(total=total, initial=done, unit=self._unit, leave=False, file=sys.stdout, ncols=80)
+            self._bar.set_postfix_str(note, refresh=False)
+            self._bar.update(done - self._bar.n)
+            return
+        now, tenth = time.monotonic(), 10 * done // total
+        if tenth > self._tenth or now - self._reported > self._QUIET_SECONDS:
+            self._tenth, self._reported = tenth, now
+            print(f"{self._unit} {done}/{total}  {note}  {now - self._started:.1f} s", flush=True)
+
+    def close(self) -> None:
+        if self._bar is not None:
+            self._bar.close()

@@ -1,0 +1,1 @@
+"""A run from start to end. Importing a module here starts MPI and PETSc."""

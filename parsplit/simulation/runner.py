@@ -1,0 +1,126 @@
+"""The time loop, with its reasons to checkpoint or stop."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from .. import signals
+from ..errors import InputError, SolverError, Stopped
+from ..parallel.world import is_collective, raise_together, together
+from ..sampling import Draw
+from ..storage import FORMAT_VERSION
+from ..storage.fields import gather_field
+from ..storage.results import Result, open_result
+from .measures import summarize
+from .recorder import Recorder
+from .simulation import Simulation
+
+_CHECKPOINT, _HALT, _WALLTIME, _SIGNAL = range(1, 5)  # by precedence
+
+
+class Progress:
+    """What a callback sees after a step. Every rank calls back."""
+
+    def __init__(self, simulation: Simulation, draw: Draw) -> None:
+        self._simulation, self._draw = simulation, draw
+        self.step, self.steps, self.t = simulation.step, simulation.case.steps, simulation.t
+        self.total, self.energy_in = simulation.state.total, simulation.state.energy_in
+
+    @property
+    def draw(self) -> dict[int, float]:
+        return self._draw.as_dict()
+
+    def gather(self) -> np.ndarray:
+        """The whole field, indexed [z, y, x]. Under MPI every rank must call this, or none."""
+        return gather_field(self._simulation.piece, self._simulation.state.u)
+
+
+Callback = Callable[[Progress], Any]
+
+
+@dataclass(frozen=True)
+class Job:
+    """Where a run is kept, and for how long this job may work on it."""
+
+    folder: Path
+    record: dict[str, Any]
+    resume: bool
+    overwrite: bool
+    started: float
+    walltime: float
+
+
+def run_to_directory(simulation: Simulation, job: Job, callback: Callback | None) -> Result:
+    with signals.deferred(), closing(Recorder(simulation, job.folder, job.record, job.started)) as recorder:
+        recorder.open(job.resume, job.overwrite)
+        reason = 0
+        while simulation.step < simulation.case.steps and reason <= _CHECKPOINT:
+            began = time.monotonic()
+            with _keeping_last_good_state(simulation, recorder):
+                draw = simulation.advance()
+            recorder.after_step(draw)
+            halt = _call_back(callback, simulation, draw)
+            reason = _agree(simulation, max(halt * _HALT, _reason(simulation, recorder, job, began)))
+            if reason:
+                recorder.checkpoint()
+        recorder.checkpoint()
+        if simulation.step == simulation.case.steps:
+            recorder.finish(_summary(simulation, recorder.seconds))
+        elif reason > _HALT:
+            cause = "the time limit" if reason == _WALLTIME else "a signal"
+            message = f"stopped by {cause} after step {simulation.step}; continue with --resume"
+            raise_together(simulation.comm, Stopped(message))
+        with together(simulation.comm):
+            result = open_result(job.folder)
+    return result
+
+
+def run_in_memory(simulation: Simulation, record: dict[str, Any], started: float, callback: Callback | None) -> Result:
+    draws, halt = [], 0
+    while simulation.step < simulation.case.steps and not halt:
+        draws.append(simulation.advance())
+        halt = _agree(simulation, _call_back(callback, simulation, draws[-1])) if callback else 0
+    summary = _summary(simulation, time.monotonic() - started)
+    fields = {name: gather_field(simulation.piece, field) for name, field in simulation.fields().items()}
+    return Result(
+        simulation.t, simulation.step, simulation.case.grid.axes, record, summary, lambda: fields, lambda: draws
+    )
+
+
+def _reason(simulation: Simulation, recorder: Recorder, job: Job, began: float) -> int:
+    now = time.monotonic()
+    if signals.received:
+        return _SIGNAL
+    if now + 2 * (now - began) >= job.started + job.walltime:  # another step and a checkpoint might not fit
+        return _WALLTIME
+    return _CHECKPOINT * (now - recorder.checkpoint_time >= simulation.case.settings.output.checkpoint_seconds)
+
+
+def _agree(simulation: Simulation, reason: int) -> int:
+    return simulation.comm.allreduce(reason, MPI.MAX)
+
+
+def _call_back(callback: Callback | None, simulation: Simulation, draw: Draw) -> bool:
+    answer = callback and callback(Progress(simulation, draw))
+    return answer is True or answer is np.True_
+
+
+@contextmanager
+def _keeping_last_good_state(simulation: Simulation, recorder: Recorder) -> Iterator[None]:
+    try:
+        yield
+    except (SolverError, InputError) as error:
+        if is_collective(simulation.comm, error) and (simulation.step or isinstance(error, SolverError)):
+            recorder.checkpoint()
+            error.args = (f"{error}; the last good state is checkpointed",)
+        raise
+
+
+def _summary(simulation: Simulation, seconds: float) -> dict[str, Any]:
+    return summarize(simulation) | {"seconds": simulation.comm.bcast(seconds), "format_version": FORMAT_VERSION}

@@ -1,0 +1,92 @@
+"""A case under way, on a communicator."""
+
+from typing import Any
+
+import numpy as np
+
+from ..case import Case
+from ..errors import SolverError
+from ..parallel.ownership import Ownership
+from ..parallel.piece import Piece
+from ..parallel.world import Comm, is_collective, together
+from ..sampling import Draw, Step, Strategy
+from ..space.decomposition import Decomposition
+from ..space.kernels import compile_kernels
+from ..stepping.methods import Method
+from ..stepping.state import State
+from ..stepping.stepper import Stepper
+from ..stepping.variance import Memory
+from .resources import require_room
+from .sampler import Sampler
+
+
+class Simulation:
+    """Every method is collective."""
+
+    def __init__(self, case: Case, comm: Comm, strategy: Strategy | None = None, realization: int = 0) -> None:
+        self.case, self.comm, self.step, self._realization = case, comm, 0, realization
+        settings, (start, first) = case.settings, case.times[:2].tolist()
+        require_room(case, comm)
+        for turn in (True, False):  # rank 0 compiles; the others then find the cache
+            with together(comm):
+                if (comm.rank == 0) == turn:
+                    compile_kernels()
+        self.piece = Piece(comm, Ownership(Decomposition(case.grid, case.parts, case.overlap), comm.size))
+        self.state = State(self.piece, case.problem, start, settings.output.maximum)
+        method = Method(settings.time.method, settings.time.source_rule)
+        with together(comm):
+            self.state.medium.check_alpha(method.mean_stage(start, first - start).t, self.state.u)
+        memory = Memory(self.state, method, start, first - start) if settings.sampling.variance_reduction else None
+        self.stepper = Stepper(self.state, method, settings.solver.coupling, case.rtol, memory)
+        self.sampler = Sampler(case, self.stepper, strategy)
+
+    @property
+    def t(self) -> float:
+        return float(self.case.times[self.step])
+
+    def advance(self) -> Draw:
+        case, t = self.case, self.t
+        h = float(case.times[self.step + 1]) - t
+        draw = self.sampler.draw(Step(self.step, t, h, case.subdomains, case.settings.sampling.seed, self._realization))
+        try:
+            self.stepper.advance(draw, t, h)
+        except SolverError as error:
+            error.args = (f"step {self.step + 1} (t = {t + h:.6g}): {error}",)
+            raise
+        self.step += 1
+        return draw
+
+    def fields(self, for_restart: bool = False) -> dict[str, np.ndarray]:
+        fields = {"u": self.state.u}
+        if self.case.settings.output.maximum:
+            fields["u_max"] = self.state.maximum
+        if for_restart and self.stepper.memory:
+            fields |= {f"rate{colour}": rate for colour, rate in enumerate(self.stepper.memory.rates)}
+        return fields
+
+    def arrays(self) -> dict[str, np.ndarray]:
+        """What a restart needs besides the fields; complete on rank 0."""
+        return self.sampler.arrays() | {
+            "totals/energy_in": np.array(self.state.energy_in),
+            "totals/solved_nodes": np.array(self.state.solved_nodes),
+            "totals/solves_per_rank": self.stepper.solves,
+        }
+
+    def restore(self, step: int, arrays: dict[str, np.ndarray]) -> None:
+        """Continue from `step`, once the `fields` have been filled."""
+        self.step = step
+        self.state.refresh()
+        self.state.energy_in = float(arrays["totals/energy_in"])
+        self.state.solved_nodes = int(arrays["totals/solved_nodes"])
+        if len(arrays["totals/solves_per_rank"]) == self.comm.size:
+            self.stepper.solves[:] = arrays["totals/solves_per_rank"]
+        self.sampler.restore(arrays)
+
+    def __enter__(self) -> "Simulation":
+        return self
+
+    def __exit__(self, _: Any, error: BaseException | None, __: Any) -> None:
+        # A rank that fails by itself is about to abort, and must not wait for the others.
+        if error is None or is_collective(self.comm, error):
+            self.stepper.close()
+            self.piece.close()

@@ -1,0 +1,86 @@
+"""Finding the checkpoint to resume from, and checking that it belongs to the case."""
+
+import json
+import logging
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..case.checks import time_points
+from ..case.schema import Time
+from ..errors import InputError
+from . import FORMAT_VERSION, layout
+from .checksums import is_whole
+
+_log = logging.getLogger("parsplit")
+# These may change on resuming. The times may too, but only those still ahead.
+_FREE = ("solver.", "output.every", "output.checkpoint", "time.start", "time.end", "time.steps", "time.points")
+
+
+def newest_whole(folder: Path) -> Path | None:
+    found = layout.by_step(folder / layout.CHECKPOINTS)
+    for path in reversed(found.values()):
+        if is_whole(path):
+            return path
+        _log.warning("%s is damaged; trying the checkpoint before it", path)
+    if found:
+        raise InputError(f"every checkpoint in {folder} is damaged; start again in another directory")
+    return None
+
+
+def prune(folder: Path, kept: int) -> None:
+    for path in list(layout.by_step(folder / layout.CHECKPOINTS).values())[:-kept]:
+        path.unlink()
+
+
+def require_known_format(version: int, path: Path) -> None:
+    if version > FORMAT_VERSION:
+        raise InputError(f"{path} has format version {version}; it needs a newer parsplit")
+
+
+def recorded_case(folder: Path, name: str = layout.CASE) -> dict[str, Any]:
+    try:
+        content = json.loads((folder / name).read_text(encoding="utf-8"))
+        version, case = content["format_version"], content["case"]
+    except (OSError, ValueError, KeyError, TypeError):
+        raise InputError(f"cannot resume {folder}: its {name} is missing or damaged") from None
+    require_known_format(version, folder / name)
+    return case
+
+
+def _flatten(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
+    for key, value in tables.items():
+        if isinstance(value, Mapping) and "digest" in value:  # a data file may move; its content may not change
+            yield prefix + key, value["digest"]
+        elif isinstance(value, Mapping):
+            yield from _flatten(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, value
+
+
+def require_same_problem(old: Mapping[str, Any], new: Mapping[str, Any], folder: Path, free: tuple = _FREE) -> None:
+    before, now = dict(_flatten(old)), dict(_flatten(new))
+    for key in sorted(
+        before.keys() | now.keys(), key=lambda key: (key.startswith("decomp"), key != "sampling.strategy", key)
+    ):
+        if before.get(key) != now.get(key) and not key.startswith(free):
+            change = f"was {before.get(key, 'not set')!r:.70} and is now {now.get(key, 'not set')!r:.70}"
+            raise InputError(f"cannot resume {folder}: {key} {change}")
+
+
+def require_resumable(path: Path, record: Mapping[str, Any], times: np.ndarray) -> None:
+    with h5py.File(path, "r") as file:
+        require_known_format(file.attrs["format_version"], path)
+        old, step = json.loads(file.attrs["case"]), int(file.attrs["step"])
+    folder = path.parent.parent
+    require_same_problem(old, record, folder)
+    past = time_points(Time(**old["time"]))[: step + 1]
+    if len(times) <= step or np.abs(times[: step + 1] - past).max() > 1e-9 * (times[1] - times[0]):
+        keys = [key for key in ("start", "end", "steps", "points") if old["time"].get(key) != record["time"].get(key)]
+        raise InputError(
+            f"cannot resume {folder}: changing {' and '.join(f'time.{key}' for key in keys)} moves the {step} steps "
+            "already taken; to extend a run, raise time.end and time.steps in proportion"
+        )

@@ -1,0 +1,19 @@
+"""The names in an output directory."""
+
+from pathlib import Path
+
+CASE, FINAL, SUMMARY, INDEX = "case.json", "final.h5", "summary.json", "solution.xdmf"
+BALANCE, PROBES = "balance.csv", "probes.csv"
+SNAPSHOTS, CHECKPOINTS, DRAWS = "snapshots", "checkpoints", "draws"
+FILES = (FINAL, SUMMARY, INDEX, BALANCE, PROBES, CASE)
+FOLDERS = (SNAPSHOTS, CHECKPOINTS, DRAWS)
+
+
+def numbered(folder: Path, step: int) -> Path:
+    return folder / f"step-{step:08d}.h5"
+
+
+def by_step(folder: Path) -> dict[int, Path]:
+    """The numbered files of a folder, earliest first."""
+    found = {int(path.stem[5:]): path for path in folder.glob("step-*.h5") if path.stem[5:].isdecimal()}
+    return dict(sorted(found.items()))

@@ -1,0 +1,87 @@
+"""The result of a run, in memory or read back from its directory. Needs no MPI."""
+
+import json
+import os
+from collections.abc import Callable, Iterable
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ..errors import InputError
+from . import layout
+from .checkpoints import newest_whole, require_known_format
+from .draws import Drawn, read_draws
+
+
+class Result:
+    """The field `u` at the time `t`, after `step` steps.
+
+    `axes` holds the nodes' x, y and z; `case` the tables that were run; `summary` what summary.json holds.
+    """
+
+    def __init__(
+        self,
+        t: float,
+        step: int,
+        axes: list[np.ndarray],
+        case: dict[str, Any],
+        summary: dict[str, Any],
+        fields: Callable[[], dict[str, np.ndarray]],
+        draws: Callable[[], Iterable[Drawn]],
+    ) -> None:
+        self.t, self.step, self.axes, self.case, self.summary = t, step, axes, case, summary
+        self._read_fields, self._read_draws = fields, draws
+
+    @cached_property
+    def _fields(self) -> dict[str, np.ndarray]:
+        return self._read_fields()
+
+    @property
+    def u(self) -> np.ndarray:
+        """On the whole grid, indexed [z, y, x]."""
+        return self._fields["u"]
+
+    @property
+    def maximum(self) -> np.ndarray | None:
+        """The greatest u so far at each node, if output.maximum was set."""
+        return self._fields.get("u_max")
+
+    @cached_property
+    def draws(self) -> list[dict[int, float]]:
+        """For each step, the drawn subdomains with their tau."""
+        return [dict(zip(ids.tolist(), tau.tolist(), strict=True)) for ids, tau in self._read_draws()]
+
+
+def open_result(folder: Path) -> Result:
+    """Like `load`, but the fields are read when first used."""
+    path = folder / layout.FINAL if (folder / layout.FINAL).exists() else newest_whole(folder)
+    if path is None:
+        raise InputError(f"{folder} holds no result: there is neither a {layout.FINAL} nor a checkpoint")
+
+    def fields() -> dict[str, np.ndarray]:
+        with h5py.File(path, "r") as file:
+            if file.attrs["step"] != step:
+                raise InputError(f"{path} has been replaced by a later run; load the directory again")
+            return {name: file[name][:] for name in ("u", "u_max") if name in file}
+
+    try:
+        with h5py.File(path, "r") as file:
+            require_known_format(file.attrs["format_version"], path)
+            t, step, case = float(file.attrs["t"]), int(file.attrs["step"]), json.loads(file.attrs["case"])
+            axes = [file[name][:] for name in "xyz" if name in file]
+        summary = json.loads((folder / layout.SUMMARY).read_text()) if (folder / layout.SUMMARY).exists() else {}
+    except InputError:
+        raise
+    except (OSError, KeyError, ValueError) as error:
+        raise InputError(f"cannot read the result in {folder}: {error}") from None
+    return Result(t, step, axes, case, summary, fields, lambda: read_draws(folder, step))
+
+
+def load(directory: str | os.PathLike) -> Result:
+    """The result in an output directory; for an unfinished run, its newest checkpoint."""
+    result = open_result(Path(directory).absolute())
+    _ = result.u
+    return result
