@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from .case import Case, CaseSource, load_case
+from .case.checks import unused_key_warnings
 from .errors import InputError
 from .parallel import environment
 from .sampling import Strategy
@@ -49,9 +50,8 @@ def run(
         overrides = {**(overrides or {}), "sampling.strategy": "uniform"}  # any without state of its own
     # A duplicate keeps our messages apart from the caller's.
     comm = (WORLD if comm is None else comm.tompi4py() if hasattr(comm, "tompi4py") else comm).Dup()
-    options = {name.lstrip("-"): value for name, value in (petsc_options or {}).items()}
     try:
-        with abort_on_lone_error(comm), options_in_force(options):
+        with abort_on_lone_error(comm), options_in_force(petsc_options or {}):
             checked = read_case(case, overrides, comm, quiet=strategy is not None)
             record = checked.record()
             if strategy is not None:
@@ -73,6 +73,6 @@ def read_case(source: CaseSource, overrides: Mapping[str, Any] | None, comm: Any
 
     with together(comm):
         case = load_case(source, overrides)
-    for warning in case.warnings if comm.rank == 0 and not quiet else ():
+    for warning in unused_key_warnings(case.settings.sampling) if comm.rank == 0 and not quiet else ():
         _log.warning(warning)
     return case

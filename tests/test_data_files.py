@@ -33,9 +33,7 @@ def saved_hdf5(directory, **datasets):
 
 
 @pytest.mark.parametrize("line_end", ["\n", "\r\n", "\r"])
-@pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
-)
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"])
 def test_text_is_decoded(tmp_path, encoding, line_end):
     text = "T (°C),cost €\n1,2\n"
     assert read_text(saved(tmp_path, (text.replace("\n", line_end) + "\x1a").encode(encoding))) == text

@@ -29,7 +29,6 @@ class Case:
     parts: tuple[int, ...]
     overlap: tuple[float, ...]
     digests: dict[str, str]
-    warnings: list[str]
 
     @property
     def steps(self) -> int:
@@ -85,9 +84,4 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None) ->
     check_probes(settings.output.probes, grid)
     if sampling.strategy == "predictor":
         per_axis("sampling.coarse_nodes", sampling.coarse_nodes, grid.dim)
-    warnings = [
-        f"sampling.{key} belongs to the {owner} strategy; {sampling.strategy} ignores it"
-        for key, owner in unused_keys(sampling).items()
-        if key in sampling.model_fields_set
-    ]
-    return Case(settings, grid, problem, time_points(settings.time), parts, overlap, scope.digests, warnings)
+    return Case(settings, grid, problem, time_points(settings.time), parts, overlap, scope.digests)

@@ -40,6 +40,14 @@ def unused_keys(sampling: Sampling) -> dict[str, str]:
     return {key: name for name, keys in STRATEGY_KEYS.items() if name != sampling.strategy for key in keys}
 
 
+def unused_key_warnings(sampling: Sampling) -> list[str]:
+    return [
+        f"sampling.{key} belongs to the {owner} strategy; {sampling.strategy} ignores it"
+        for key, owner in unused_keys(sampling).items()
+        if key in sampling.model_fields_set
+    ]
+
+
 def check_batches(sampling: Sampling, subdomains: int) -> None:
     if sampling.strategy != "custom":
         return

@@ -16,8 +16,17 @@ from ..stepping.methods import Method
 from ..stepping.state import State
 from ..stepping.stepper import Stepper
 from ..stepping.variance import Memory
+from .checking import check_first_step
 from .resources import require_room
 from .sampler import Sampler
+
+
+def compile_once(comm: Comm) -> None:
+    """Collective. Rank 0 compiles the kernels, and the others then find them in the cache."""
+    for turn in (True, False):
+        with together(comm):
+            if (comm.rank == 0) == turn:
+                compile_kernels()
 
 
 class Simulation:
@@ -27,15 +36,12 @@ class Simulation:
         self.case, self.comm, self.step, self._realization = case, comm, 0, realization
         settings, (start, first) = case.settings, case.times[:2].tolist()
         require_room(case, comm)
-        for turn in (True, False):  # rank 0 compiles; the others then find the cache
-            with together(comm):
-                if (comm.rank == 0) == turn:
-                    compile_kernels()
+        compile_once(comm)
         self.piece = Piece(comm, Ownership(Decomposition(case.grid, case.parts, case.overlap), comm.size))
         self.state = State(self.piece, case.problem, start, settings.output.maximum)
         method = Method(settings.time.method, settings.time.source_rule)
         with together(comm):
-            self.state.medium.check_alpha(method.mean_stage(start, first - start).t, self.state.u)
+            check_first_step(case, self.state.medium, self.state.u)
         memory = Memory(self.state, method, start, first - start) if settings.sampling.variance_reduction else None
         self.stepper = Stepper(self.state, method, settings.solver.coupling, case.rtol, memory)
         self.sampler = Sampler(case, self.stepper, strategy)

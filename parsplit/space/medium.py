@@ -58,16 +58,3 @@ class Medium:
         for nodes, values in self.wall_values(t):
             out[nodes] = values
         return out
-
-    def check_alpha(self, t: float, u: np.ndarray) -> None:
-        """Look at every cell before the run: sampling might take long to meet a bad one."""
-        alpha, grid = self.problem.alpha, self.region.grid
-        for nodes in self.region.chunks() if alpha.expr.variables - {"t"} else ():
-            corners = np.array(self.region.positions(nodes))
-            has_cell = (corners < np.array(grid.bounds)[:, 1:]).all(axis=0)
-            centre = (corners[:, has_cell] + grid.spacing[:, None] / 2).__getitem__
-            values = alpha.at(t, centre).value(u[nodes[has_cell]])
-            if alpha.in_u:  # a boundary value is no cell's mean
-                values = np.where(self.free[nodes[has_cell]], values, 0.0)
-            require(~np.isnan(values), alpha, "not a finite number", t, centre, grid.dim)
-            require(values >= 0, alpha, "negative", t, centre, grid.dim)

@@ -11,8 +11,6 @@ from .medium import Medium, require, sample
 from .patch import Patch
 from .stencil import Stencil
 
-Samples = Sequence[tuple[float, float]]  # times at which the source is taken, each with its weight
-
 
 class Operator:
     """What does not change with time, for the cell weights w. Everything is per unit of a cell's volume."""
@@ -86,7 +84,9 @@ class Operator:
 class Rate:
     """f_w - A_w(t) u, where f is a weighted sum over the times of `samples`."""
 
-    def __init__(self, operator: Operator, t: float, samples: Samples, interior_source: bool = True) -> None:
+    def __init__(
+        self, operator: Operator, t: float, samples: Sequence[tuple[float, float]], interior_source: bool = True
+    ) -> None:
         self.operator, self.t = operator, t
         self._patch, problem = operator.patch, operator.problem
         self._geometry = (self._patch.cells, self._patch.region.inverse_spacing, problem.p)

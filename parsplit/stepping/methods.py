@@ -1,12 +1,12 @@
 """Time methods for M u' = R(t, u), with R the drawn operator. All are diagonally implicit."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..space.operator import Samples
+Samples = Sequence[tuple[float, float]]  # times at which the source is taken, each with its weight
 
 
 @dataclass(frozen=True)
@@ -55,6 +55,10 @@ class Method:
         stages = self.stages(t, h)
         samples = stages[0].samples if self._quadrature else [(s.t, s.duration / h) for s in stages]
         return Stage(sum(s.t * s.duration for s in stages) / h, h, h, samples)
+
+    def last_stage(self, t: float, h: float) -> Stage:
+        """One stage at the end of the step."""
+        return Stage(t + h, h, h, self.samples(t, h, t + h))
 
     def advance(
         self, u: np.ndarray, t: float, h: float, solve: Callable[[Stage, np.ndarray, np.ndarray], np.ndarray]

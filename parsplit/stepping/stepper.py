@@ -60,7 +60,7 @@ class Stepper:
         self.changed = job.touched[piece.region.subdomains] | state.on_moving_wall | bool(self.memory)
         state.refresh(self.changed, content, solver.solved_nodes if solver else 0)
         if self.memory:
-            self.memory.refresh(draw.ids, Stage(t + h, h, h, self.method.samples(t, h, t + h)))
+            self.memory.refresh(draw.ids, self.method.last_stage(t, h))
 
     def _solve(
         self, solver: Alone, draw: Draw, t: float, h: float, kick: np.ndarray | None

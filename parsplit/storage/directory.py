@@ -16,7 +16,7 @@ from .atomic import PARTIAL
 _log = logging.getLogger("parsplit")
 
 
-def lock(folder: Path, name: str = ".lock", shared: bool = False) -> TextIO:
+def lock(folder: Path, name: str = ".lock", shared: bool = False, wait: bool = False) -> TextIO:
     """Held until the returned file is closed or the process dies, so a killed job leaves no stale lock."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -24,7 +24,7 @@ def lock(folder: Path, name: str = ".lock", shared: bool = False) -> TextIO:
     except OSError as error:
         raise InputError(f"cannot use {folder} as the output directory: {error.strerror}") from None
     try:
-        fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | fcntl.LOCK_NB)
+        fcntl.flock(file, (fcntl.LOCK_SH if shared else fcntl.LOCK_EX) | (0 if wait else fcntl.LOCK_NB))
     except OSError as error:
         if error.errno in (errno.EAGAIN, errno.EACCES):
             file.close()

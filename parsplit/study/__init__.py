@@ -1,0 +1,1 @@
+"""Convergence studies: many independent runs, spread over the ranks."""

@@ -1,0 +1,98 @@
+"""Runs a study's tasks. Each runs on a single rank, so its numbers do not depend on how many there are."""
+
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import lru_cache
+
+import numpy as np
+
+from .. import signals
+from ..errors import InputError, SolverError, Stopped
+from ..parallel.environment import versions
+from ..parallel.world import SELF, Comm, on_root, together
+from ..sampling import Predictor
+from ..simulation.forecast import SharedForecast
+from ..simulation.measures import relative_error, solved_share
+from ..simulation.simulation import Simulation, compile_once
+from ..storage import FORMAT_VERSION, directory
+from ..storage.atomic import replacing, write_json
+from ..storage.checkpoints import recorded_case, require_same_problem
+from ..storage.fields import gather_field
+from .plan import DEFINITION, Study
+
+
+@contextmanager
+def claim(study: Study, comm: Comm, shard: tuple[int, int] | None) -> Iterator[None]:
+    """Collective. The shards of a job array share the directory, and no one else does."""
+    folder = study.folder
+
+    def take() -> None:
+        locks.enter_context(directory.lock(folder, shared=shard is not None))
+        if shard:
+            locks.enter_context(directory.lock(folder, f".lock-{shard[0]}-of-{shard[1]}"))
+        with directory.lock(folder, ".lock-definition", wait=True):
+            if (folder / DEFINITION).exists():
+                require_same_problem(recorded_case(folder, DEFINITION), study.record(), folder, free=())
+            else:
+                content = {"format_version": FORMAT_VERSION, "case": study.record(), "versions": versions()}
+                write_json(folder / DEFINITION, content)
+
+    with ExitStack() as locks:
+        on_root(comm, take)
+        yield
+
+
+def run_tasks(
+    study: Study, comm: Comm, shard: tuple[int, int] | None, deadline: float, report: Callable[[int, int], None]
+) -> None:
+    """Collective. Finished tasks are skipped. `report` hears of this rank's steps, done and in all."""
+    index, count = shard or (0, 1)
+    pending = on_root(comm, lambda: [task for task in study.tasks()[index::count] if not study.is_done(task)])
+    mine, worker = pending[comm.rank :: comm.size], _Worker(study, deadline)
+    compile_once(comm)
+    with together(comm):
+        done, total = 0, sum(steps for steps, _ in mine)
+        for steps, realization in mine:
+            try:
+                worker.run(steps, realization)
+            except SolverError as error:
+                raise SolverError(f"realization {realization} with {steps} steps, {error}") from None
+            done += steps
+            report(done, total)
+
+
+class _Worker:
+    def __init__(self, study: Study, deadline: float) -> None:
+        self._study, self._deadline = study, deadline
+        # Shared by the realizations of one step count.
+        self._forecast = lru_cache(1)(lambda steps: SharedForecast(study.case_with(steps)))
+        self._unsplit = lru_cache(1)(self._solve_unsplit)
+
+    def run(self, steps: int, realization: int) -> None:
+        study, sampling = self._study, self._study.case.settings.sampling
+        strategy = Predictor(sampling.rho, self._forecast(steps)) if sampling.strategy == "predictor" else None
+        started = time.monotonic()
+        with Simulation(study.case_with(steps), SELF, strategy, realization) as simulation:
+            u = self._to_end(simulation)
+            outcome = {"solved_share": solved_share(simulation), "seconds": time.monotonic() - started}
+            error = relative_error(simulation) if study.against == "exact" else None
+        if study.against == "unsplit" and (size := np.linalg.norm(self._unsplit(steps))):
+            error = float(np.linalg.norm(u - self._unsplit(steps)) / size)
+        if error is None:
+            raise InputError(f"the {study.against} solution is zero at the end, so there is no relative error")
+        if study.keeps_fields:
+            with replacing(study.field_path(steps, realization), u.nbytes) as target, target.open("wb") as file:
+                np.save(file, u)
+        write_json(study.outcome_path(steps, realization), {"error": error, **outcome})
+
+    def _solve_unsplit(self, steps: int) -> np.ndarray:
+        with Simulation(self._study.case_with(steps, unsplit=True), SELF) as simulation:
+            return self._to_end(simulation)
+
+    def _to_end(self, simulation: Simulation) -> np.ndarray:
+        while simulation.step < simulation.case.steps:
+            if signals.received or time.monotonic() > self._deadline:
+                raise Stopped("stopped early; the finished runs are kept, and the same command continues")
+            simulation.advance()
+        return gather_field(simulation.piece, simulation.state.u)

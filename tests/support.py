@@ -1,0 +1,72 @@
+"""Starting real processes, and small cases."""
+
+import os
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+ROOT = Path(__file__).parent.parent
+EXAMPLES = ROOT / "examples"
+
+# Taken before MPI starts in this process: its variables would confuse a child's MPI.
+ENVIRONMENT = {
+    **os.environ,
+    "OMPI_ALLOW_RUN_AS_ROOT": "1",
+    "OMPI_ALLOW_RUN_AS_ROOT_CONFIRM": "1",
+    "OMPI_MCA_rmaps_base_oversubscribe": "1",
+    "PRTE_MCA_rmaps_default_mapping_policy": ":oversubscribe",
+    "OMPI_MCA_hwloc_base_binding_policy": "none",
+    "OMPI_MCA_mpi_yield_when_idle": "1",
+    "OMPI_MCA_odls_base_sigkill_timeout": "0",
+    "PYTHONPATH": os.pathsep.join([str(ROOT / "tests"), os.environ.get("PYTHONPATH", "")]).rstrip(os.pathsep),
+}
+
+
+def start(*arguments, ranks=None, env=None, **options):
+    """Start Python with these arguments; under mpirun if `ranks` is given."""
+    command = [*(["mpirun", "-n", ranks] if ranks else []), sys.executable, *arguments]
+    pipes = {"stdin": subprocess.DEVNULL, "stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+    return subprocess.Popen(list(map(str, command)), env=ENVIRONMENT | (env or {}), **pipes, **options)
+
+
+def finish(process, timeout=240):
+    try:
+        out, err = process.communicate(timeout=timeout)
+    except subprocess.TimeoutExpired:
+        process.send_signal(signal.SIGTERM)  # mpirun then ends its ranks
+        try:
+            process.communicate(timeout=10)
+        finally:
+            process.kill()
+        raise
+    return subprocess.CompletedProcess(process.args, process.returncode, out, err)
+
+
+def python(*arguments, status=0, timeout=240, **options):
+    done = finish(start(*arguments, **options), timeout)
+    assert done.returncode == status, done.stdout + done.stderr
+    return done
+
+
+def cli(*arguments, **options):
+    """Run the parsplit command and check its exit status."""
+    return python("-m", "parsplit", *arguments, **options)
+
+
+def sets(overrides):
+    return [word for key, value in overrides.items() for word in ("--set", f"{key}={value}")]
+
+
+def box_case(nodes, **tables):
+    """A case on the unit box with one step, to be completed by `tables`."""
+    case = {
+        "grid": {"bounds": [[0, 1]] * len(nodes), "nodes": list(nodes)},
+        "equation": {"initial": 0},
+        "time": {"end": 0.1},
+        "sampling": {"strategy": "all"},
+    }
+    case = {name: case.get(name, {}) | tables.get(name, {}) for name in case | tables}
+    if "points" not in case["time"]:
+        case["time"].setdefault("steps", 1)
+    return case
