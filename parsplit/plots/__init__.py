@@ -1,0 +1,35 @@
+"""Pictures of results. Needs no MPI."""
+
+import os
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..errors import InputError
+from ..storage.results import Result, load
+from .field import FieldPicture, value_range
+from .files import save
+from .panels import figure_size
+
+__all__ = ["plot"]
+
+
+def plot(result: Result | str | os.PathLike, path: str | os.PathLike | None = None) -> Figure:
+    """Draw the field of a result or an output directory; in 3D, as slices through its peak.
+
+    The figure is saved if a `path` is given. Otherwise it belongs to pyplot, so `pyplot.show()` displays it.
+    """
+    if isinstance(result, str | os.PathLike):
+        result = load(result)
+    if not isinstance(result, Result):
+        raise InputError(f"plot takes the result of a run or its directory, not {type(result).__name__}")
+    if path is None:
+        from matplotlib import pyplot
+
+        figure = pyplot.figure(figsize=figure_size(result.axes))
+    else:
+        figure = Figure(figure_size(result.axes))
+    FieldPicture(figure, result.axes, value_range(result.u)).show(result.u, result.t)
+    if path is not None:
+        save(figure, Path(path))
+    return figure
