@@ -3,66 +3,116 @@
 import os
 import platform
 import re
+import time
 from collections.abc import Sequence
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 from ..errors import InputError
 from ..version import __version__
 
 _INSTALL = "run scripts/setup, or see docs/install.md"
+_REBUILD = (
+    "set MPICC to the compiler that built PETSc, and run "
+    "pip install --force-reinstall --no-cache-dir --no-binary mpi4py mpi4py"
+)
 # What launchers tell their processes: the number of them, and each one's rank.
 _LAUNCHERS = {
     "OMPI_COMM_WORLD_SIZE": "OMPI_COMM_WORLD_RANK",
     "PMI_SIZE": "PMI_RANK",
     "SLURM_STEP_NUM_TASKS": "SLURM_PROCID",
 }
+_HEAD_START = 3.0  # seconds
+
+
+def launcher_variable() -> str | None:
+    """The variable in which a launcher has announced its number of processes, if one started this process."""
+    for name in _LAUNCHERS:
+        interactive = name.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ
+        if os.environ.get(name, "").isdecimal() and not interactive:
+            return name
+    return None
 
 
 def launched() -> tuple[int, int]:
     """This process's rank and the number of processes, according to whatever started them."""
-    for size, rank in _LAUNCHERS.items():
-        interactive = size.startswith("SLURM") and "SLURM_PTY_PORT" in os.environ
-        if os.environ.get(size, "").isdecimal() and not interactive:
-            return int(os.environ.get(rank, 0)), int(os.environ[size])
-    return 0, 1
+    name = launcher_variable()
+    return (int(os.environ.get(_LAUNCHERS[name], 0)), int(os.environ[name])) if name else (0, 1)
 
 
 def start(petsc_options: Sequence[str] = ()) -> None:
-    """Start MPI and PETSc, or say what is wrong with them and how to mend it."""
+    """Start MPI and PETSc unless they run already, or say what is wrong with them and how to mend it."""
     try:
-        from mpi4py import MPI
-    except (ImportError, RuntimeError) as error:
-        raise InputError(f"mpi4py cannot be imported ({error}); {_INSTALL}") from None
-    copies = launched()[1]
+        petsc = _checked_petsc()
+    except InputError:
+        # Only the first copy reports. The others may have no MPI to wait on, and their exit would get it killed.
+        if launched()[0]:
+            time.sleep(_HEAD_START)
+        raise
+    if not petsc.Sys.isInitialized():
+        import petsc4py
+
+        petsc4py.init(["parsplit", *petsc_options])
+    elif petsc_options:
+        petsc.Options().insertString(" ".join(f'"{word}"' if " " in word else word for word in petsc_options))
+
+
+def require_ranks(copies: int) -> None:
+    """Refuse to go on as one of several `copies` that MPI has not joined."""
+    from mpi4py import MPI
+
     if copies > 1 and MPI.COMM_WORLD.size == 1:
         raise InputError(
             f"the launcher started {copies} copies that each think they are rank 0: it does not belong to "
-            f"the MPI that mpi4py uses ({_mpi_name()}); use that MPI's own mpirun, or srun --mpi=pmix"
+            f"the MPI that mpi4py uses ({_mpi_name()}); use that MPI's own mpirun, or srun with the right --mpi"
         )
+
+
+@cache
+def _checked_petsc() -> Any:
+    """PETSc's module, not yet initialized: on the wrong MPI that would crash."""
+    try:
+        from mpi4py import MPI  # noqa: F401
+    except (ImportError, RuntimeError) as error:
+        raise InputError(f"mpi4py cannot be imported ({_one_line(error)}); {_INSTALL}") from None
+    petsc = _load_petsc()
+    if len(libraries := _loaded_mpi_libraries()) > 1:
+        raise InputError(f"PETSc and mpi4py were built on different MPIs ({' and '.join(libraries)}); {_REBUILD}")
+    require_ranks(launched()[1])
+    if petsc.ScalarType.__name__ not in ("float64", "double"):
+        raise InputError(
+            f"this PETSc has {petsc.ScalarType.__name__} scalars, and parsplit needs real ones in double precision; "
+            "point PETSC_DIR at a real build (on Debian: python3-petsc4py-real, under /usr/lib/petscdir)"
+        )
+    return petsc
+
+
+def _load_petsc() -> Any:
     try:
         import petsc4py.lib
 
-        module = petsc4py.lib.ImportPETSc()
-    except ImportError as error:
-        raise InputError(f"petsc4py cannot be imported ({error}); {_INSTALL}") from None
-    if len(libraries := _loaded_mpi_libraries()) > 1:
-        raise InputError(
-            f"PETSc and mpi4py were built on different MPIs ({' and '.join(libraries)}); "
-            "reinstall mpi4py with MPICC set to the compiler that built PETSc"
-        )
-    if module.ScalarType.__name__ not in ("float64", "double"):
-        raise InputError(
-            f"this PETSc has {module.ScalarType.__name__} scalars, and parsplit needs real ones in double precision; "
-            "point PETSC_DIR at a real build (on Debian: python3-petsc4py-real)"
-        )
-    petsc4py.init(["parsplit", *petsc_options])
+        return petsc4py.lib.ImportPETSc()
+    except (ImportError, AttributeError, ValueError) as error:  # the last two: built for another Python or NumPy
+        if re.search(r"undefined symbol: (ompi_|P?MPI)", str(error)):
+            remedy = f"it was built on another MPI than {_mpi_name()}; {_REBUILD}"
+        elif "numpy" in str(error):
+            remedy = "install the major version of NumPy that it was built against"
+        elif "PETSC_DIR" in os.environ:
+            remedy = f"check PETSC_DIR ({os.environ['PETSC_DIR']}), {_INSTALL}"
+        else:
+            remedy = _INSTALL
+        raise InputError(f"petsc4py cannot be imported ({_one_line(error)}); {remedy}") from None
+
+
+def _one_line(error: Exception) -> str:
+    return " ".join(str(error).split())
 
 
 def _loaded_mpi_libraries() -> list[str]:
     maps = Path("/proc/self/maps")
-    found = re.findall(r"/\S*/lib(?:mpi|mpich)\.so\S*", maps.read_text()) if maps.exists() else []
-    return sorted(set(found))
+    text = maps.read_text(errors="replace") if maps.exists() else ""
+    return sorted(set(re.findall(r"/\S*/lib(?:mpi|mpich)\.so\S*", text)))
 
 
 def _mpi_name() -> str:
