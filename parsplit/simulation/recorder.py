@@ -15,7 +15,7 @@ from ..parallel.environment import versions
 from ..parallel.world import on_root, together
 from ..sampling import Draw
 from ..storage import FORMAT_VERSION, checkpoints, directory, layout
-from ..storage.atomic import write_json, write_text
+from ..storage.atomic import write_json, write_text, writing
 from ..storage.draws import DrawLog
 from ..storage.fields import read_field, write_fields
 from ..storage.series import Series
@@ -37,19 +37,24 @@ class Recorder:
         self._series: list[Series] = []
         self._open_files = ExitStack()
         self._checkpointed, self._indexed_at = -1, -np.inf
-        self.checkpoint_time = time.monotonic()
+        self.checkpoint_time, self.write_seconds = time.monotonic(), 0.0
 
     @property
     def seconds(self) -> float:
         """Spent on the run, earlier jobs included."""
         return time.monotonic() - self._started
 
-    def open(self, resume: bool, overwrite: bool) -> None:
+    def open(self, resume: bool, overwrite: bool) -> bool:
+        """Returns whether there is work left. A run that is already finished is not touched."""
         checkpoint = on_root(self._comm, lambda: self._claim(resume, overwrite))
         if checkpoint:
             self._restore(checkpoint)
+        step, steps = self._simulation.step, self._simulation.case.steps
+        if step == steps and on_root(self._comm, lambda: directory.is_finished(self._folder, step)):
+            return False
         on_root(self._comm, self._begin)
         self._write_step(None)
+        return True
 
     def _claim(self, resume: bool, overwrite: bool) -> Path | None:
         folder = self._folder
@@ -57,17 +62,20 @@ class Recorder:
         if resume and (checkpoint := checkpoints.newest_whole(folder)):
             checkpoints.require_resumable(checkpoint, self._record, self._simulation.case.times)
             return checkpoint
-        if resume and (folder / layout.FINAL).exists():
-            raise InputError(f"cannot resume {folder}: it holds a result but no checkpoint")
-        if resume and layout.by_step(folder / layout.SNAPSHOTS):
-            checkpoints.require_same_problem(checkpoints.recorded_case(folder), self._record, folder)
-        if not resume and not overwrite and directory.holds_run(folder):
+        if not directory.holds_run(folder):
+            return None
+        if resume:
+            checkpoints.require_repeatable(folder, self._record)
+        elif overwrite:
+            with writing(folder):
+                directory.clear(folder)
+        else:
             raise InputError(f"{folder} already holds a run; pass --resume or --overwrite, or choose another directory")
-        directory.clear(folder)
         return None
 
     def _restore(self, path: Path) -> None:
-        simulation, arrays = self._simulation, {}
+        simulation = self._simulation
+        arrays: dict[str, np.ndarray] = {}
         with together(self._comm), h5py.File(path, "r") as file:
             for name, field in simulation.fields(for_restart=True).items():
                 read_field(simulation.piece, file[name], field)
@@ -81,12 +89,13 @@ class Recorder:
 
     def _begin(self) -> None:
         folder, step = self._folder, self._simulation.step
-        if step < self._simulation.case.steps:
-            directory.retire_result(folder)
-        directory.discard_after(folder, step)
+        with writing(folder):
+            directory.rewind(folder, step, checkpoints.is_recorded(folder, self._record))
         write_json(
             folder / layout.CASE, {"format_version": FORMAT_VERSION, "case": self._record, "versions": versions()}
         )
+        self._write_index()
+        self._indexed_at = -np.inf  # the first snapshot is listed at once
         self._draws = DrawLog(folder, step)
         for name, columns in ((layout.BALANCE, ["total", "energy_in"]), (layout.PROBES, self._probes.names)):
             if columns:
@@ -112,13 +121,14 @@ class Recorder:
             on_root(self._comm, lambda: self._write_index(_INDEX_SECONDS))
 
     def _write(self, path: Path, for_restart: bool = False) -> None:
-        simulation = self._simulation
+        simulation, began = self._simulation, time.monotonic()
         attributes = {"t": simulation.t, "step": simulation.step, "seconds": self.seconds}
         provenance = {"case": json.dumps(self._record), "versions": json.dumps(versions())}
         arrays = simulation.arrays() if for_restart else {}
         write_fields(
             simulation.piece, path, simulation.fields(for_restart), attributes | provenance, arrays, for_restart
         )
+        self.write_seconds = max(self.write_seconds, time.monotonic() - began)
 
     def _write_index(self, unless_within: float = 0) -> None:
         if time.monotonic() - self._indexed_at >= unless_within:
@@ -136,8 +146,12 @@ class Recorder:
         if step != self._checkpointed:
             on_root(self._comm, self._sync_records)
             self._write(layout.numbered(self._folder / layout.CHECKPOINTS, step), for_restart=True)
-            on_root(self._comm, lambda: checkpoints.prune(self._folder, self._settings.checkpoints_kept))
+            on_root(self._comm, self._prune)
         self._checkpointed, self.checkpoint_time = step, time.monotonic()
+
+    def _prune(self) -> None:
+        with writing(self._folder / layout.CHECKPOINTS):
+            checkpoints.prune(self._folder, self._settings.checkpoints_kept)
 
     def _sync_records(self) -> None:
         self._draws.flush()

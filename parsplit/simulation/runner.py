@@ -11,7 +11,7 @@ import numpy as np
 from mpi4py import MPI
 
 from .. import signals
-from ..errors import InputError, SolverError, Stopped
+from ..errors import InputError, SolverError, Stopped, StorageError
 from ..parallel.world import is_collective, raise_together, together
 from ..sampling import Draw
 from ..storage import FORMAT_VERSION
@@ -58,27 +58,31 @@ class Job:
 
 def run_to_directory(simulation: Simulation, job: Job, callback: Callback | None) -> Result:
     with signals.deferred(), closing(Recorder(simulation, job.folder, job.record, job.started)) as recorder:
-        recorder.open(job.resume, job.overwrite)
-        reason = 0
-        while simulation.step < simulation.case.steps and reason <= _CHECKPOINT:
-            began = time.monotonic()
-            with _keeping_last_good_state(simulation, recorder):
-                draw = simulation.advance()
-            recorder.after_step(draw)
-            halt = _call_back(callback, simulation, draw)
-            reason = _agree(simulation, max(halt * _HALT, _reason(simulation, recorder, job, began)))
-            if reason:
-                recorder.checkpoint()
-        recorder.checkpoint()
-        if simulation.step == simulation.case.steps:
-            recorder.finish(_summary(simulation, recorder.seconds))
-        elif reason > _HALT:
-            cause = "the time limit" if reason == _WALLTIME else "a signal"
-            message = f"stopped by {cause} after step {simulation.step}; continue with --resume"
-            raise_together(simulation.comm, Stopped(message))
+        if recorder.open(job.resume, job.overwrite):
+            _run_recorded(simulation, recorder, job, callback)
         with together(simulation.comm):
             result = open_result(job.folder)
     return result
+
+
+def _run_recorded(simulation: Simulation, recorder: Recorder, job: Job, callback: Callback | None) -> None:
+    reason = 0
+    while simulation.step < simulation.case.steps and reason <= _CHECKPOINT:
+        began = time.monotonic()
+        with _keeping_last_good_state(simulation, recorder):
+            draw = simulation.advance()
+        recorder.after_step(draw)
+        halt = _call_back(callback, simulation, draw)
+        reason = _agree(simulation, max(halt * _HALT, _reason(simulation, recorder, job, began)))
+        if reason:
+            recorder.checkpoint()
+    recorder.checkpoint()
+    if simulation.step == simulation.case.steps:
+        recorder.finish(_summary(simulation, recorder.seconds))
+    elif reason > _HALT:
+        cause = "the time limit" if reason == _WALLTIME else "a signal"
+        message = f"stopped by {cause} after step {simulation.step}; continue with --resume"
+        raise_together(simulation.comm, Stopped(message))
 
 
 def run_in_memory(simulation: Simulation, record: dict[str, Any], started: float, callback: Callback | None) -> Result:
@@ -97,7 +101,8 @@ def _reason(simulation: Simulation, recorder: Recorder, job: Job, began: float) 
     now = time.monotonic()
     if signals.received:
         return _SIGNAL
-    if now + 2 * (now - began) >= job.started + job.walltime:  # another step and a checkpoint might not fit
+    needed = 2 * (now - began + recorder.write_seconds)  # for another step and a checkpoint, with a margin
+    if now + needed >= job.started + job.walltime:
         return _WALLTIME
     return _CHECKPOINT * (now - recorder.checkpoint_time >= simulation.case.settings.output.checkpoint_seconds)
 
@@ -117,8 +122,11 @@ def _keeping_last_good_state(simulation: Simulation, recorder: Recorder) -> Iter
         yield
     except (SolverError, InputError) as error:
         if is_collective(simulation.comm, error) and (simulation.step or isinstance(error, SolverError)):
-            recorder.checkpoint()
-            error.args = (f"{error}; the last good state is checkpointed",)
+            try:
+                recorder.checkpoint()
+                error.args = (f"{error}; the last good state is checkpointed",)
+            except StorageError as failure:
+                error.args = (f"{error}; also, {failure}",)
         raise
 
 

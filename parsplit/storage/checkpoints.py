@@ -53,22 +53,43 @@ def recorded_case(folder: Path, name: str = layout.CASE) -> dict[str, Any]:
 
 def _flatten(tables: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, Any]]:
     for key, value in tables.items():
-        if isinstance(value, Mapping) and "digest" in value:  # a data file may move; its content may not change
-            yield prefix + key, value["digest"]
+        if prefix + key == "output.probes":  # their order is that of the columns
+            yield prefix + key, list(value.items())
+        elif prefix in ("tables.", "fields."):  # a data file may move; its content may not change
+            yield prefix + key, value.get("digest")
         elif isinstance(value, Mapping):
             yield from _flatten(value, f"{prefix}{key}.")
         else:
             yield prefix + key, value
 
 
-def require_same_problem(old: Mapping[str, Any], new: Mapping[str, Any], folder: Path, free: tuple = _FREE) -> None:
+def require_same_problem(
+    old: Mapping[str, Any], new: Mapping[str, Any], folder: Path, free: tuple[str, ...] = _FREE
+) -> None:
     before, now = dict(_flatten(old)), dict(_flatten(new))
     for key in sorted(
         before.keys() | now.keys(), key=lambda key: (key.startswith("decomp"), key != "sampling.strategy", key)
     ):
         if before.get(key) != now.get(key) and not key.startswith(free):
             change = f"was {before.get(key, 'not set')!r:.70} and is now {now.get(key, 'not set')!r:.70}"
+            if key.startswith(("tables.", "fields.")):
+                change = "holds other data than before"
             raise InputError(f"cannot resume {folder}: {key} {change}")
+
+
+def require_repeatable(folder: Path, record: Mapping[str, Any]) -> None:
+    """Without a checkpoint a run starts again, so the files in the folder must be its own."""
+    if (folder / layout.FINAL).exists():
+        raise InputError(f"cannot resume {folder}: it holds a result but no checkpoint")
+    require_same_problem(recorded_case(folder), record, folder, free=("solver.", "output.checkpoint"))
+
+
+def is_recorded(folder: Path, record: Mapping[str, Any]) -> bool:
+    """Whether the latest job in the folder ran this very case."""
+    try:
+        return recorded_case(folder) == record
+    except InputError:
+        return False
 
 
 def require_resumable(path: Path, record: Mapping[str, Any], times: np.ndarray) -> None:

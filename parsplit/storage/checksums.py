@@ -1,15 +1,15 @@
 """A checksum of a whole HDF5 file, metadata included, kept in the user block at its start."""
 
 import hashlib
+from io import BufferedIOBase
 from pathlib import Path
-from typing import BinaryIO
 
 USER_BLOCK = 512
 
 
-def _block(file: BinaryIO) -> bytes:
+def _block(file: BufferedIOBase) -> bytes:
     file.seek(USER_BLOCK)
-    digest = hashlib.file_digest(file, "sha256").hexdigest()  # type: ignore[arg-type]
+    digest = hashlib.file_digest(file, "sha256").hexdigest()
     return f"parsplit sha256 {digest}\n".encode().ljust(USER_BLOCK, b"\0")
 
 

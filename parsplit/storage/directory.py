@@ -2,8 +2,8 @@
 
 import errno
 import fcntl
+import itertools
 import logging
-from contextlib import suppress
 from pathlib import Path
 from typing import TextIO
 
@@ -11,7 +11,7 @@ import h5py
 
 from ..errors import InputError
 from . import layout
-from .atomic import PARTIAL
+from .atomic import PARTIAL, aside
 
 _log = logging.getLogger("parsplit")
 
@@ -39,28 +39,56 @@ def holds_run(folder: Path) -> bool:
 
 
 def clear(folder: Path) -> None:
-    """Remove a run's own files and nothing else."""
-    for name in layout.FILES[:-1]:
-        (folder / name).unlink(missing_ok=True)
-    discard_after(folder, -1)
-    (folder / layout.CASE).unlink(missing_ok=True)
+    """Remove a run's own files and nothing else.
 
-
-def retire_result(folder: Path) -> None:
-    """A run that goes on has no final result, but the earlier one is kept as a snapshot."""
-    (folder / layout.SUMMARY).unlink(missing_ok=True)
-    if (folder / layout.FINAL).exists():
-        with suppress(OSError, KeyError), h5py.File(folder / layout.FINAL, "r") as file:
-            (folder / layout.SNAPSHOTS).mkdir(exist_ok=True)
-            (folder / layout.FINAL).replace(layout.numbered(folder / layout.SNAPSHOTS, int(file.attrs["step"])))
-        (folder / layout.FINAL).unlink(missing_ok=True)  # it was unreadable
-
-
-def discard_after(folder: Path, step: int) -> None:
-    """Remove what was written after a checkpoint, since the run is about to write it again."""
+    Checkpoints go first and the case last, so that a kill in between leaves nothing half resumable.
+    """
     for name in (layout.CHECKPOINTS, layout.SNAPSHOTS, layout.DRAWS):
-        for number, path in reversed(layout.by_step(folder / name).items()):
-            if number > step:
-                path.unlink()
-        for path in (folder / name).glob(f"step-*{PARTIAL}"):
+        for path in _after(folder / name, -1):
             path.unlink()
+    for name in layout.FILES:
+        (folder / name).unlink(missing_ok=True)
+
+
+def is_finished(folder: Path, step: int) -> bool:
+    return (folder / layout.SUMMARY).exists() and _step_of(folder / layout.FINAL) == step
+
+
+def rewind(folder: Path, step: int, same_case: bool) -> None:
+    """Prepare to go on from `step`. Whatever the run will not write again is renamed, not deleted."""
+    final, snapshots = folder / layout.FINAL, folder / layout.SNAPSHOTS
+    for name in (layout.SUMMARY, layout.INDEX):
+        (folder / name).unlink(missing_ok=True)
+    if (ended := _step_of(final)) is not None:
+        snapshots.mkdir(exist_ok=True)
+        final.replace(layout.numbered(snapshots, ended))
+    elif final.exists():
+        _set_aside(final)
+    for path in _after(folder / layout.CHECKPOINTS, step):  # damaged, or only unreadable for the moment
+        _set_aside(path)
+    for path in () if same_case else _after(snapshots, step):
+        _set_aside(path)
+    for path in _after(folder / layout.DRAWS, step):
+        path.unlink()
+    for name in layout.FOLDERS:
+        for path in (folder / name).glob(f"step-*.h5{PARTIAL}"):
+            path.unlink()
+    for name in layout.FILES:
+        aside(folder / name).unlink(missing_ok=True)
+
+
+def _after(folder: Path, step: int) -> list[Path]:
+    return [path for number, path in reversed(layout.by_step(folder).items()) if number > step]
+
+
+def _step_of(path: Path) -> int | None:
+    try:
+        with h5py.File(path, "r") as file:
+            return int(file.attrs["step"])
+    except (OSError, KeyError):
+        return None
+
+
+def _set_aside(path: Path) -> None:
+    names = (path.with_name(f"{path.name}.old{number}") for number in itertools.count(1))
+    path.rename(next(name for name in names if not name.exists()))

@@ -1,6 +1,7 @@
 """The record of the draws, as a series of files that never change once written."""
 
 from collections.abc import Iterator
+from io import BytesIO
 from pathlib import Path
 
 import h5py
@@ -30,13 +31,16 @@ class DrawLog:
         if not self._pending:
             return
         ids, tau = zip(*self._pending, strict=True)
-        columns = {"count": [len(part) for part in ids], "subdomain": np.concatenate(ids), "tau": np.concatenate(tau)}
-        path = layout.numbered(self._folder, self._written + 1)
-        with replacing(path, 16 * self._entries) as target, h5py.File(target, "w") as file:
+        counts = np.array([len(part) for part in ids])
+        columns = {"count": counts, "subdomain": np.concatenate(ids), "tau": np.concatenate(tau)}
+        image = BytesIO()  # so that a full disk is met by us and not by HDF5
+        with h5py.File(image, "w") as file:
             file.attrs["format_version"] = FORMAT_VERSION
             for name, column in columns.items():
                 packing = {"compression": 1, "shuffle": True, "fletcher32": True} if len(column) else {}
                 file.create_dataset(name, data=column, **packing)
+        with replacing(layout.numbered(self._folder, self._written + 1)) as target:
+            target.write_bytes(image.getvalue())
         self._written += len(self._pending)
         self._pending, self._entries = [], 0
 

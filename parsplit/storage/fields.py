@@ -12,7 +12,7 @@ import numpy as np
 from ..parallel.piece import Piece
 from ..parallel.world import on_root, together
 from . import checksums
-from .atomic import aside, commit, require_space, writing
+from .atomic import aside, commit, require_space, reserve, writing
 from .skeleton import create_skeleton
 
 Box = tuple[slice, ...]  # of the grid, in [z, y, x] order
@@ -32,8 +32,10 @@ def write_fields(
 
     def begin() -> None:
         with writing(path):
-            require_space(path, 8 * grid.size * len(fields) + sum(array.nbytes for array in arrays.values()))
+            extras = sum(array.nbytes for array in [*grid.axes, *arrays.values()]) + len(str(attributes))
+            require_space(path, 8 * grid.size * len(fields) + extras)
             create_skeleton(aside(path), grid.axes, fields, attributes, arrays, sealed * checksums.USER_BLOCK)
+            reserve(aside(path))
 
     def finish() -> None:
         with writing(path):

@@ -15,5 +15,10 @@ def numbered(folder: Path, step: int) -> Path:
 
 def by_step(folder: Path) -> dict[int, Path]:
     """The numbered files of a folder, earliest first."""
-    found = {int(path.stem[5:]): path for path in folder.glob("step-*.h5") if path.stem[5:].isdecimal()}
+    found = {int(path.stem[5:]): path for path in folder.glob("step-*.h5") if _is_ours(path)}
     return dict(sorted(found.items()))
+
+
+def _is_ours(path: Path) -> bool:
+    """A user's own step-5.h5 is not."""
+    return path.stem[5:].isdecimal() and path == numbered(path.parent, int(path.stem[5:]))

@@ -62,15 +62,21 @@ def open_result(folder: Path) -> Result:
         raise InputError(f"{folder} holds no result: there is neither a {layout.FINAL} nor a checkpoint")
 
     def fields() -> dict[str, np.ndarray]:
-        with h5py.File(path, "r") as file:
-            if file.attrs["step"] != step:
-                raise InputError(f"{path} has been replaced by a later run; load the directory again")
-            return {name: file[name][:] for name in ("u", "u_max") if name in file}
+        try:
+            with h5py.File(path, "r") as file:
+                if (file.attrs["step"], file.attrs["seconds"]) == (step, seconds):
+                    return {name: file[name][:] for name in ("u", "u_max") if name in file}
+        except FileNotFoundError:
+            pass
+        except OSError as error:
+            raise InputError(f"cannot read the result in {folder}: {error}") from None
+        raise InputError(f"{path} has been replaced by a later run; load the directory again")
 
     try:
         with h5py.File(path, "r") as file:
             require_known_format(file.attrs["format_version"], path)
             t, step, case = float(file.attrs["t"]), int(file.attrs["step"]), json.loads(file.attrs["case"])
+            seconds = file.attrs["seconds"]  # tells this file from that of another run with as many steps
             axes = [file[name][:] for name in "xyz" if name in file]
         summary = json.loads((folder / layout.SUMMARY).read_text()) if (folder / layout.SUMMARY).exists() else {}
     except InputError:

@@ -1,8 +1,10 @@
 """CSV files with a row per step."""
 
 import csv
+import io
 import os
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 
 from .atomic import writing
@@ -20,11 +22,13 @@ class Series:
         self._path = path
         with writing(path):
             kept = self._length_before(step)
-            self._file = path.open("a", encoding="utf-8", newline="", buffering=1)
+            # Unbuffered: after a failed write nothing is left that would fail again on closing.
+            self._file = path.open("ab", buffering=0)
             self._file.truncate(kept)
-            self._rows = csv.writer(self._file, lineterminator="\n")
-            if not kept:
-                self._rows.writerow(["step", "t", *map(as_text, columns)])
+        if not kept:
+            header = io.StringIO()
+            csv.writer(header, lineterminator="\n").writerow(["step", "t", *map(as_text, columns)])
+            self._append(header.getvalue())
 
     def _length_before(self, step: int) -> int:
         length = 0
@@ -38,13 +42,18 @@ class Series:
         return length
 
     def add(self, step: int, t: float, values: Sequence[float]) -> None:
+        self._append(",".join(map(str, [step, t, *values])) + "\n")
+
+    def _append(self, line: str) -> None:
+        rest = line.encode()
         with writing(self._path):
-            self._rows.writerow([step, t, *values])
+            while rest:
+                rest = rest[self._file.write(rest) :]
 
     def sync(self) -> None:
         with writing(self._path):
             os.fsync(self._file.fileno())
 
     def close(self) -> None:
-        with writing(self._path):
+        with suppress(OSError):  # the rows that matter were synced with the last checkpoint
             self._file.close()
