@@ -3,6 +3,7 @@
 import os
 import platform
 import re
+import sys
 import time
 from collections.abc import Sequence
 from functools import cache
@@ -43,19 +44,33 @@ def launched() -> tuple[int, int]:
 
 def start(petsc_options: Sequence[str] = ()) -> None:
     """Start MPI and PETSc unless they run already, or say what is wrong with them and how to mend it."""
-    try:
-        petsc = _checked_petsc()
-    except InputError:
-        # Only the first copy reports. The others may have no MPI to wait on, and their exit would get it killed.
-        if launched()[0]:
-            time.sleep(_HEAD_START)
-        raise
-    if not petsc.Sys.isInitialized():
-        import petsc4py
-
-        petsc4py.init(["parsplit", *petsc_options])
-    elif petsc_options:
+    petsc = sys.modules.get("petsc4py.PETSc")
+    if petsc and petsc.Sys.isInitialized():  # perhaps on some ranks only, so no messages here
+        _check()
         petsc.Options().insertString(" ".join(f'"{word}"' if " " in word else word for word in petsc_options))
+        return
+    try:
+        _check()
+    except InputError as error:
+        _agree(error)
+    else:
+        _agree(None)
+    import petsc4py
+
+    petsc4py.init(["parsplit", *petsc_options])
+
+
+def _agree(error: InputError | None) -> None:
+    """Raise on every rank if any has an error: one node may lack what the others have."""
+    mpi = sys.modules.get("mpi4py.MPI")
+    if mpi and mpi.COMM_WORLD.size > 1:
+        from .world import WORLD, raise_together
+
+        raise_together(WORLD, error)
+    elif error:
+        if launched()[0]:  # only the first copy reports, and our exit would make the launcher kill it
+            time.sleep(_HEAD_START)
+        raise error
 
 
 def require_ranks(copies: int) -> None:
@@ -70,8 +85,8 @@ def require_ranks(copies: int) -> None:
 
 
 @cache
-def _checked_petsc() -> Any:
-    """PETSc's module, not yet initialized: on the wrong MPI that would crash."""
+def _check() -> None:
+    """Loads PETSc without initializing it, which on the wrong MPI would crash."""
     try:
         from mpi4py import MPI  # noqa: F401
     except (ImportError, RuntimeError) as error:
@@ -85,7 +100,6 @@ def _checked_petsc() -> Any:
             f"this PETSc has {petsc.ScalarType.__name__} scalars, and parsplit needs real ones in double precision; "
             "point PETSC_DIR at a real build (on Debian: python3-petsc4py-real, under /usr/lib/petscdir)"
         )
-    return petsc
 
 
 def _load_petsc() -> Any:
