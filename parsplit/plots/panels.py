@@ -37,7 +37,7 @@ def figure_size(axes: Sequence[np.ndarray]) -> tuple[float, float]:
     width, height, *depth = _sides(axes)
     extra = depth[0] + _GAP if depth else 0
     right = _RIGHT if len(axes) > 1 else 0.35
-    return max(_LEFT + width + extra + right, 4.2), _BOTTOM + height + extra + _TOP
+    return max(_LEFT + width + extra + right, 5.2), _BOTTOM + height + extra + _TOP
 
 
 def _power(axis: np.ndarray) -> int:

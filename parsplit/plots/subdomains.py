@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.collections import PolyCollection
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import FuncFormatter
 
 from ..case.geometry import Grid
 from ..space.decomposition import AxisParts, Decomposition
@@ -52,7 +52,11 @@ def draw_subdomains(figure: Any, decomposition: Decomposition, draws: Iterable[I
         _draw_bars(panels, decomposition.axes[0], shares)
         return
     meshes = [_draw_tiles(panels, panel, decomposition, shares) for panel in panels.all]
-    panels.add_colours(meshes[0], _LABEL, format=PercentFormatter(1))
+    panels.add_colours(meshes[0], _LABEL, format=_percent())
+
+
+def _percent() -> FuncFormatter:
+    return FuncFormatter(lambda share, _: f"{100 * share:g}%")
 
 
 def _draw_bars(panels: Panels, axis: AxisParts, shares: np.ndarray) -> None:
@@ -64,7 +68,7 @@ def _draw_bars(panels: Panels, axis: AxisParts, shares: np.ndarray) -> None:
     else:
         frame.stairs(shares, _cuts(axis) / panels.units[0], fill=True, color="#2a788e")
     frame.set(ylabel=_LABEL, ylim=(0, 1.1 * (shares.max() or 1)))
-    frame.yaxis.set_major_formatter(PercentFormatter(1))
+    frame.yaxis.set_major_formatter(_percent())
 
 
 def _draw_tiles(panels: Panels, panel: Panel, decomposition: Decomposition, shares: np.ndarray) -> Any:
