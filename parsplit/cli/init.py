@@ -1,0 +1,52 @@
+"""parsplit init."""
+
+import tomllib
+from argparse import Namespace
+from importlib.resources import files
+from pathlib import Path
+from shlex import quote
+
+from ..errors import InputError, StorageError
+from ..parallel.environment import launched
+
+_TEMPLATES = files("parsplit") / "templates"
+_GENERAL = "template"
+
+
+def example_names() -> list[str]:
+    names = {entry.name.removesuffix(".toml") for entry in _TEMPLATES.iterdir() if entry.name.endswith(".toml")}
+    return sorted(names - {_GENERAL})
+
+
+def main(arguments: Namespace) -> None:
+    if launched()[0]:  # under a launcher, one rank is enough
+        return
+    stem = arguments.name.removesuffix(".toml")
+    if stem.rpartition("/")[2] in ("", ".", ".."):
+        raise InputError(f"'{arguments.name}' is not a name for a case; try {', '.join(example_names())} or your own")
+    case = Path(f"{stem}.toml")
+    is_example = case.stem in example_names()
+    _write_new(_contents(case.stem if is_example else _GENERAL, case))
+    if not is_example:
+        print(f"this is the general template; the examples are {', '.join(example_names())}")
+    print(f"run it with: parsplit run {quote(str(case))} -o {quote(f'out-{case.stem}')}")
+
+
+def _contents(template: str, case: Path) -> dict[Path, bytes]:
+    text = (_TEMPLATES / f"{template}.toml").read_bytes()
+    data = [table["file"] for table in tomllib.loads(text.decode()).get("tables", {}).values()]
+    return {case: text} | {case.with_name(name): (_TEMPLATES / name).read_bytes() for name in data}
+
+
+def _write_new(contents: dict[Path, bytes]) -> None:
+    try:
+        for path in contents:
+            if path.exists() or path.is_symlink():
+                raise InputError(f"{path} exists already; move it away, or work in another directory")
+        for path, content in contents.items():
+            path.parent.mkdir(parents=True, exist_ok=True)
+            with path.open("xb") as file:
+                file.write(content)
+            print(f"wrote {path}")
+    except OSError as error:
+        raise StorageError(f"cannot write {path}: {error.strerror}") from None
