@@ -1,0 +1,31 @@
+#!/bin/bash
+# Runs parsplit under mpirun so that Ctrl-C, SIGTERM or a closed terminal leaves a checkpoint.
+#
+#   jobs/mpirun.sh 4 run case.toml -o out --resume
+#
+# mpirun answers those signals by killing its ranks within seconds. It does pass on SIGUSR1, so this
+# script takes the signals in its place and sends it that one. A second Ctrl-C does not wait.
+# PARSPLIT names the command, if it is not on the PATH.
+set -u
+
+if [[ $# -lt 2 || ! $1 =~ ^[1-9][0-9]*$ ]]; then
+    echo "usage: $0 RANKS run|study CASE -o DIR [OPTION]..." >&2
+    exit 2
+fi
+
+set -m # a process group of its own keeps the terminal's Ctrl-C from mpirun
+mpirun -n "$1" "${PARSPLIT:-parsplit}" "${@:2}" </dev/null &
+launcher=$!
+set +m
+
+on_interrupt=USR1
+trap 'woken=1; kill -USR1 "$launcher"' USR1 TERM HUP
+trap 'woken=1; kill -"$on_interrupt" "$launcher"; on_interrupt=TERM' INT
+
+woken=1
+while ((woken)); do # a trap cuts the wait short
+    woken=0
+    wait "$launcher"
+    status=$?
+done
+exit "$status"
