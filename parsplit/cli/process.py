@@ -1,6 +1,8 @@
 """Settings of the process that must be made before the numerical libraries load."""
 
+import atexit
 import ctypes
+import gc
 import os
 import time
 from contextlib import suppress
@@ -23,6 +25,9 @@ _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 def prepare_process() -> None:
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
+    # Reference counts free our arrays; the collector would only slow the imports down, and the exit.
+    gc.set_threshold(200_000, 20, 100)
+    atexit.register(gc.freeze)
     # Each step frees its vectors and allocates new ones. If glibc returned them to the system in between,
     # every page would fault again.
     with suppress(OSError, AttributeError):

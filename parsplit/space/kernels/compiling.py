@@ -18,6 +18,7 @@ _TYPES = {
     "vector": numba.float64[::1],
     "input": numba.types.Array(numba.float64, 1, "C", readonly=True),  # PETSc lends read-only arrays
     "matrix": numba.float64[:, ::1],
+    "singles": numba.float32[:, ::1],
     "table": numba.int64[:, ::1],
     "unsigned": numba.uint64[:, ::1],
 }
@@ -57,5 +58,20 @@ def compile_kernels() -> None:
     """Compile every kernel, or load it from the cache."""
     while _pending:
         dispatcher, types = _pending.pop()
-        dispatcher.compile(types)
+        if not _load_quickly(dispatcher, types):
+            dispatcher.compile(types)
         dispatcher.disable_compile()
+
+
+def _load_quickly(dispatcher: Any, types: tuple) -> bool:
+    """Numba sets up its whole compiler, SciPy included, even to load from the cache; that is a third of our
+    start-up time. This goes around it through Numba's internals, and gives up if they have changed."""
+    try:
+        from numba.core.runtime import rtsys
+
+        rtsys.initialize(dispatcher.targetctx)
+        compiled = dispatcher._cache._load_overload(types, dispatcher.targetctx)
+        dispatcher.add_overload(compiled)
+    except Exception:
+        return False
+    return True
