@@ -90,9 +90,9 @@ def test_the_jacobian_matches_differences(nodes, periodic, p, alpha):
     medium, random = medium_of(tables), np.random.default_rng(1)
     operator = operator_of(medium, [0, medium.region.decomposition.count // 2 + 1], [2, 3])
     rate, stencil = Rate(operator, 0, [(0, 1)]), operator.new_stencil()
-    u, product = random.random(operator.patch.size), np.empty(operator.patch.size)
+    u, columns = random.random(operator.patch.size), stencil.columns(operator.corner_weights)
     rate.linearize(u, 1.0, np.zeros(len(u)), stencil)
     for direction in random.standard_normal((3, len(u))):
-        stencil.multiply(direction, product)
+        product = stencil.diagonal() * direction + (stencil.entries * (columns >= 0) * direction[columns]).sum(axis=0)
         difference = (rate(u - 1e-6 * direction) - rate(u + 1e-6 * direction)) / 2e-6
         np.testing.assert_allclose(product, difference, atol=1e-7 * np.abs(difference).max())

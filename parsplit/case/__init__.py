@@ -11,6 +11,7 @@ import numpy as np
 
 from ..errors import InputError
 from .checks import check_batches, check_probes, time_points, unused_keys
+from .expressions import derivative
 from .formulas import Scope
 from .geometry import Grid, build_grid, choose_parts, per_axis
 from .problem import Problem, build_problem
@@ -40,10 +41,10 @@ class Case:
 
     @property
     def rtol(self) -> float:
-        """An adaptive run needs its steps only well within its share of the sampling tolerance."""
-        sampling = self.settings.sampling
-        share = min(sampling.tolerance / self.steps, 1e-5)
-        return self.settings.solver.rtol or (share if sampling.strategy == "adaptive" else 1e-10)
+        """An adaptive run needs its steps only within its share of the tolerance, unless errors may grow."""
+        sampling, slope = self.settings.sampling, derivative(self.problem.source.expr, "u")
+        loose = sampling.strategy == "adaptive" and slope.is_constant and slope.payload <= 0
+        return self.settings.solver.rtol or (min(sampling.tolerance / self.steps, 1e-5) if loose else 1e-10)
 
     @property
     def coarse_grid(self) -> Grid:

@@ -3,6 +3,7 @@
 import logging
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 
 from .. import signals
@@ -33,10 +34,8 @@ def _report(message: str) -> None:
     rank, size = launched()
     world = None
     if size > 1 or "mpi4py.MPI" in sys.modules:
-        try:
-            from mpi4py.MPI import COMM_WORLD as world
-        except (ImportError, RuntimeError):
-            world = None
+        with suppress(ImportError, RuntimeError):
+            world = import_module("mpi4py.MPI").COMM_WORLD
     if (world.rank if world is not None and world.size > 1 else rank) == 0:
         print(message, file=sys.stderr, flush=True)
     if world is not None:

@@ -75,7 +75,7 @@ def _rank_grid(parts: tuple[int, ...], ranks: int) -> tuple[int, ...]:
         divisors = [[n for n in range(1, min(count, used) + 1) if used % n == 0] for count in parts]
         layouts = [layout for layout in itertools.product(*divisors) if math.prod(layout) == used]
         if layouts:
-            return min(layouts, key=lambda layout: (sum((np.array(layout) / parts) ** 2).round(9), layout))
+            return min(layouts, key=lambda layout: (np.square(np.divide(layout, parts)).sum().round(9), layout))
     return (1,) * len(parts)
 
 

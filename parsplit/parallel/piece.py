@@ -103,6 +103,11 @@ class Link:
         MPI.Request.Waitall(self._requests)
         return self._inbox
 
+    def fill(self, values: np.ndarray) -> np.ndarray:
+        """Overwrite the incoming nodes."""
+        values[self.incoming] = self.exchange(values)
+        return values
+
     def close(self) -> None:
         while self._requests:
             self._requests.pop().Free()

@@ -19,8 +19,8 @@ def raise_together(comm: Comm, error: BaseException | None) -> None:
     errors = [error] if comm.size == 1 else comm.allgather(_portable(error))
     first = next((found for found in errors if found), None)
     if first:
-        raised = error if error and not isinstance(error, ParsplitError) else first
-        raised.known_to_ranks = comm.size  # type: ignore[attr-defined]
+        raised: Any = error if error and not isinstance(error, ParsplitError) else first
+        raised.known_to_ranks = comm.size
         raise raised
 
 

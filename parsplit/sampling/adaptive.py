@@ -7,6 +7,7 @@ import numpy as np
 from .draws import Draw, Step
 
 LEAST_TAU = 1e-3  # bounds the stiffness of a rare draw
+_REVIEW_PERIOD = 4
 
 
 @dataclass
@@ -15,6 +16,7 @@ class Activity:
 
     rates: np.ndarray  # r_l = ||f_l - A_l U||
     spread: float  # ||U - mean U||, the solution's scale
+    least_tau: np.ndarray | float = 0.0
 
 
 class Adaptive:
@@ -42,7 +44,13 @@ class Adaptive:
         return Draw(ids, tau[ids])
 
     def probabilities(self, h: float) -> np.ndarray:
-        return _cheapest(h * self.activity.rates, self._budget(self.activity.spread, h))
+        rates, least = self.activity.rates, self.activity.least_tau
+        changes = np.where(least < 1, h * rates, 0)  # a certain draw has no variance
+        return np.maximum(_cheapest(changes, self._budget(self.activity.spread, h)), least)
+
+    def decisive_rate(self, spread: float, step: Step) -> float:
+        """A rate this large has tau > 0.99 in any case. Every few steps none counts as that, so all are reviewed."""
+        return 10 * self._budget(spread, step.h) ** 0.5 / step.h if step.index % _REVIEW_PERIOD else np.inf
 
     def negligible_rate(self, spread: float, step: Step) -> float:
         """If every rate were this large, all of them together would use a hundredth of the budget."""

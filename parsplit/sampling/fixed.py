@@ -56,4 +56,4 @@ def fixed_strategy(settings: Sampling) -> Strategy:
         return Uniform(settings.k)
     if settings.strategy == "custom":
         return Custom(settings.batches or [], settings.probabilities)
-    return {"all": All, "reshuffle": Reshuffle}[settings.strategy]()
+    return Reshuffle() if settings.strategy == "reshuffle" else All()

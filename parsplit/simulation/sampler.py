@@ -1,4 +1,4 @@
-"""Rank 0 draws and broadcasts. For adaptive sampling it first collects one number per subdomain."""
+"""Rank 0 draws and broadcasts. For adaptive sampling it first collects a few numbers per subdomain."""
 
 import numpy as np
 
@@ -6,6 +6,7 @@ from ..case import Case
 from ..parallel.world import on_root, together
 from ..sampling import Activity, Adaptive, Draw, Predictor, Step, Strategy, StrategyDriver, fixed_strategy
 from ..stepping.activity import RateMonitor
+from ..stepping.outlook import amplification, least_tau, lend_rates
 from ..stepping.stepper import Stepper
 from .forecast import CoarseForecast
 
@@ -27,24 +28,35 @@ class Sampler:
             self._driver = StrategyDriver(strategy)
         self.adaptive = strategy if isinstance(strategy, Adaptive) else None
         self._monitor = RateMonitor(stepper.state, stepper.memory) if self.adaptive else None
+        self._end = float(case.times[-1])
         owner = self._piece.ownership.owner
         self._order, self._counts = np.argsort(owner, kind="stable"), np.bincount(owner, minlength=self._comm.size)
 
     def draw(self, step: Step) -> Draw:
         if self.adaptive and self._monitor:
-            spread, stage = self._stepper.state.spread, self._stepper.method.mean_stage(step.t, step.h)
-            rates = self._monitor.rates(stage, self._stepper.changed, self.adaptive.negligible_rate(spread, step))
-            self.adaptive.activity = Activity(self._gather(rates), spread)
+            self._inform(self.adaptive, self._monitor, step)
         if self._comm.size == 1:
             return self._driver.draw(step)
         return on_root(self._comm, lambda: self._driver.draw(step))
 
+    def _inform(self, adaptive: Adaptive, monitor: RateMonitor, step: Step) -> None:
+        spread, stage = self._stepper.state.spread, self._stepper.method.mean_stage(step.t, step.h)
+        negligible, decisive = adaptive.negligible_rate(spread, step), adaptive.decisive_rate(spread, step)
+        report = self._gather(monitor.report(stage, self._stepper.changed, negligible, decisive))
+        if self._comm.rank == 0:
+            rates, front, tail, growth, certain = report
+            gain = amplification(growth, self._end - step.t)
+            rates = gain * lend_rates(self._piece.region.decomposition, rates, front, tail, negligible / gain.max())
+            adaptive.activity = Activity(rates, spread, np.maximum(certain, least_tau(growth, step.h)))
+
     def _gather(self, own: np.ndarray) -> np.ndarray:
-        """On rank 0, a value per subdomain."""
-        by_rank, values = np.zeros(len(self._order)), np.empty(len(self._order))
-        self._comm.Gatherv(own, (by_rank, self._counts))
+        """From rows with a column per own subdomain to, on rank 0, rows with a column per subdomain."""
+        if self._comm.size == 1:
+            return own
+        by_rank, values = np.zeros((2, len(self._order), len(own)))
+        self._comm.Gatherv(own.T.astype(float, order="C"), (by_rank, self._counts * len(own)))
         values[self._order] = by_rank
-        return values
+        return values.T
 
     def arrays(self) -> dict[str, np.ndarray]:
         arrays = {}
@@ -52,8 +64,8 @@ class Sampler:
             if self._comm.rank == 0:
                 arrays = {f"strategy/{name}": value for name, value in self._driver.state().items()}
         if self._monitor:
-            arrays["activity/kept"] = np.array([self._gather(row) for row in self._monitor.table])
-            arrays["activity/changed"] = self._gather(self._stepper.changed * 1.0) > 0
+            arrays["activity/kept"] = self._gather(self._monitor.table)
+            arrays["activity/changed"] = self._gather(self._stepper.changed[None])[0] > 0
         return arrays
 
     def restore(self, arrays: dict[str, np.ndarray]) -> None:

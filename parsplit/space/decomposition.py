@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Sequence
+from functools import reduce
 
 import numpy as np
 
@@ -17,7 +18,8 @@ class AxisParts:
         self.count, self.wraps, self.cells = count, wraps, nodes - 1
         self.distinct = nodes - wraps
         core = (high - low - (count - 1) * overlap) / count
-        ramps = np.arange(1, count) * (core + overlap) - overlap  # where each overlap begins, from `low`
+        self.overlap, self.pitch = overlap, core + overlap
+        ramps = np.arange(1, count) * self.pitch - overlap  # where each overlap begins, from `low`
         self.bounds = low + np.stack([np.r_[0, ramps], np.r_[ramps + overlap, high - low]], axis=1)
         cell = (high - low) / self.cells
         self._ramps, self._width = ramps / cell, overlap / cell
@@ -97,6 +99,13 @@ class Decomposition:
             table = table.reshape(len(ids), table.shape[1] * table.shape[2])
             stride *= axis.count
         return table
+
+    def greatest_nearby(self, values: np.ndarray) -> np.ndarray:
+        """For each subdomain the greatest of the values of its neighbours and itself."""
+        values = values.reshape(self.parts[::-1])
+        for position, axis in enumerate(self.axes[::-1]):
+            values = reduce(np.maximum, (values.take(column, position) for column in axis.neighbours.T))
+        return values.ravel()
 
     def colour(self, ids: np.ndarray) -> np.ndarray:
         """Subdomains of one colour share no node."""

@@ -39,6 +39,10 @@ class Operator:
         return self.patch.cell_sum(self.corner_weights)
 
     @cached_property
+    def capacity(self) -> Values:
+        return self.problem.capacity.at(0.0, self.patch.position).value()
+
+    @cached_property
     def steady_weights(self) -> np.ndarray:
         return self.weights_at(0.0)
 
@@ -89,7 +93,7 @@ class Rate:
     ) -> None:
         self.operator, self.t = operator, t
         self._patch, problem = operator.patch, operator.problem
-        self._geometry = (self._patch.cells, self._patch.region.inverse_spacing, problem.p)
+        self._geometry = (self._patch.cells, self._patch.region.edge_scales, problem.p)
         self._alpha = problem.alpha.at(t, self._patch.centre) if problem.alpha.in_u else None
         if not self._alpha:
             self._weights = operator.weights_at(t) if problem.alpha.in_t else operator.steady_weights
@@ -119,6 +123,28 @@ class Rate:
         out = self.source(u, out)
         kernels.diffusion.add_divergence(*self._geometry, self.weights(u), u, out)
         return out
+
+    def unweighted_source(self, u: np.ndarray) -> np.ndarray:
+        """f / c, fluxes included, on a patch that has weight everywhere."""
+        return self.source(u) * self._per_share
+
+    def growth(self, u: np.ndarray) -> Values:
+        """The derivative of that in u."""
+        slopes = np.zeros_like(u) if self._reactions else 0.0
+        for source, nodes, scale in self._reactions:
+            slopes[nodes] += (scale * source.slope(u[nodes])) * (self._per_share * self.operator.free)[nodes]
+        return slopes
+
+    @cached_property
+    def _per_share(self) -> np.ndarray:
+        return 1 / (self.operator.shares * self.operator.capacity)
+
+    def alpha(self, u: np.ndarray) -> Values:
+        """On the cells; NaN where there is none."""
+        alpha, weights = self.operator.problem.alpha, self.operator.corner_weights
+        if not alpha.axes and not alpha.in_u:
+            return alpha.at(self.t, self._patch.centre).value()
+        return self.weights(u) / np.where(weights > 0, weights, np.nan)
 
     def weights(self, u: np.ndarray) -> np.ndarray:
         if not self._alpha:

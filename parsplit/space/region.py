@@ -49,7 +49,7 @@ class Region:
         absent = 3 - self.grid.dim  # the kernels always see three axes
         self.counts = np.array([*self.shape[::-1], *[1] * absent])
         self.wraps = np.array([*self.grid.periodic, *[0] * absent], dtype=int)
-        self.inverse_spacing = np.r_[1 / self.grid.spacing, [0.0] * absent]
+        self.edge_scales = np.r_[self.grid.spacing**-2, [0.0] * absent]
         self.cell_chi = [view.cell_chi for view in self._views] + [np.ones(1)] * absent
         self.node_chi = [view.node_chi for view in self._views] + [np.ones(1)] * absent
 

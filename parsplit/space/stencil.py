@@ -23,17 +23,9 @@ class Stencil:
     def __init__(self, patch: Patch, reach: int) -> None:
         self._patch = patch
         steps, self.links = _layout(patch.dim, reach)
-        self._segments = patch.segments(steps)
+        self.segments = patch.segments(steps)
         self.entries = np.empty((len(steps), patch.size))
         self.row_sums = np.empty(patch.size)
-
-    def hold(self, nodes: np.ndarray) -> None:
-        """Make these rows those of the identity."""
-        self.entries[:, nodes] = 0
-        self.row_sums[nodes] = 1
-
-    def multiply(self, x: np.ndarray, y: np.ndarray) -> None:
-        kernels.segments.multiply(self._segments, self.entries, self.row_sums, x, y)
 
     def diagonal(self) -> np.ndarray:
         return self.row_sums - self.entries.sum(axis=0)
@@ -45,5 +37,5 @@ class Stencil:
             kernels.segments.add_shifted(self._patch.cells, 0, a, cells, joined[self.links[a, b]])
         nodes = np.arange(self._patch.size, dtype=float)
         for entry, column in enumerate(columns):
-            kernels.segments.add_shifted(self._segments, 1 + entry, 0, nodes, column)
+            kernels.segments.add_shifted(self.segments, 1 + entry, 0, nodes, column)
         return np.where(joined > 0, columns, -1).astype(int)

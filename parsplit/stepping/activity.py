@@ -6,10 +6,11 @@ changes there, or until interval arithmetic shows that the source may have.
 
 import numpy as np
 
-from ..case.expressions import ZERO, Enclosure, terms
+from ..case.expressions import Enclosure, Expr, terms
 from ..parallel.world import together
 from ..space import kernels
 from .methods import Stage
+from .outlook import measure_outlook
 from .state import State
 from .terms import evaluate_terms
 from .variance import Memory
@@ -29,28 +30,32 @@ class RateMonitor:
             for i, (name, axis, parts) in enumerate(zip("xyz", decomposition.axes, region.parts, strict=False))
         }
         self._shape = tuple(len(parts) for parts in region.parts[::-1])
-        self._sources = [(terms(problem.source.expr, "t"), boxes, np.ones(len(self._ids)))]
+        sources: list[tuple[Expr, dict, np.ndarray]] = [(problem.source.expr, boxes, np.ones(len(self._ids)))]
         for face in problem.fluxes:
             on_face = boxes | {"xyz"[face.axis]: (region.grid.bounds[face.axis][face.upper],) * 2}
             scale = decomposition.on_face(self._ids, face.axis, face.upper) * 2 / region.grid.spacing[face.axis]
-            self._sources.append((terms(face.data.expr, "t"), on_face, scale))
-        self._enclosures = [(Enclosure(expr), *rest) for expr, *rest in self._sources if expr is not ZERO]
-        # Per own subdomain: the rate, the source's bounds at that time, and whether U was flat.
-        self.table = np.zeros((4, len(self._ids)))
+            sources.append((face.data.expr, on_face, scale))
+        self._enclosures = [(Enclosure(terms(f, "t")), box, scale) for f, box, scale in sources if "t" in f.variables]
+        self.table = np.zeros((7, len(self._ids)))  # the rows named below, as they were last measured
+        self._rates, self._front, self._tail, self._growth, self._low, self._high, self._flat = self.table
 
-    def rates(self, stage: Stage, changed: np.ndarray, negligible: float) -> np.ndarray:
-        """Collective. Upper estimates for the own subdomains; a `negligible` rate need not be exact."""
-        problem = self._state.medium.problem
-        rates, old_low, old_high, flat = self.table
-        low, high = self._bounds(stage)
+    def report(self, stage: Stage, changed: np.ndarray, negligible: float, decisive: float) -> np.ndarray:
+        """Collective. For the own subdomains: upper estimates of the rates, the outlook, and who is certain.
+
+        A `negligible` rate need not be exact. One that was `decisive` is not measured again: the subdomain is
+        drawn for certain, which is safe whatever the rate has become.
+        """
+        problem, (low, high) = self._state.medium.problem, self._bounds(stage)
         with np.errstate(invalid="ignore"):
-            drift = self._gain * np.maximum(high - old_low, old_high - low)
-            stale = changed | ~(drift <= np.maximum(_DRIFT * rates, negligible))
-        stale |= problem.adds_discrete_source | (problem.alpha.in_t & (flat == 0))
+            drift = self._gain * np.maximum(high - self._low, self._high - low)
+            stale = changed | ~(drift <= np.maximum(_DRIFT * self._rates, negligible))
+        stale |= problem.adds_discrete_source | (problem.alpha.in_t & (self._flat == 0))
+        certain = self._rates > decisive
+        measured = stale & ~certain
         with together(self._state.piece.comm):
-            self._measure(self._ids[stale], stage)
-        old_low[stale], old_high[stale] = low[stale], high[stale]
-        return rates + np.where(stale, 0, drift)
+            self._measure(self._ids[measured], stage)
+        self._low[measured], self._high[measured] = low[measured], high[measured]
+        return np.array([self._rates + np.where(stale, 0, drift), self._front, self._tail, self._growth, certain])
 
     def _bounds(self, stage: Stage) -> np.ndarray:
         """On the part of the source that depends on time."""
@@ -72,6 +77,7 @@ class RateMonitor:
             kernels.sums.add_squares(part.spans, values, operator.mass, operator.free, squares)
             if not np.isfinite(squares).all():
                 part.rate.check_sources(part.u)
-            self.table[0, places] = np.fmin(squares, 1e200) ** 0.5
+            self._rates[places] = np.fmin(squares, 1e100) ** 0.5
+            self._front[places], self._tail[places], self._growth[places] = measure_outlook(part, stage.step)
             if operator.problem.alpha.in_t:
-                self.table[3, places] = kernels.sums.ranges(part.spans, part.u, len(places)) == 0
+                self._flat[places] = np.equal(*kernels.sums.extremes(part.spans, part.u, len(places)))

@@ -7,6 +7,7 @@ from ..parallel.piece import Link
 from ..parallel.world import Comm
 from ..space import kernels
 from ..space.operator import Operator, Rate
+from .shell import Shell
 from .snes import Rows
 
 
@@ -21,7 +22,6 @@ class Equations:
     ) -> None:
         self.size, self.fraction = operator.patch.size, 1.0
         self.solved, self._counted, self._comm, self._ghosts = solved, counted, comm, ghosts
-        self._held = np.flatnonzero(solved == 0)
         self._unit = 1 / operator.medium.least_capacity
         self._mass = operator.mass * self._unit
         self._stencil = operator.new_stencil()
@@ -41,8 +41,7 @@ class Equations:
         if not self._ghosts:
             return x
         self._work[:] = x
-        self._work[self._ghosts.incoming] = self._ghosts.exchange(x)
-        return self._work
+        return self._ghosts.fill(self._work)
 
     def residual(self, x: np.ndarray, out: np.ndarray) -> None:
         u = self.completed(x)
@@ -63,25 +62,18 @@ class Equations:
                 self._rate.linearize(self.completed(x), step, self._mass, self._stencil)
             except InputError as error:
                 self.fault = error
-            self._stencil.hold(self._held)
             self._version, self._linearized_for = self._version + 1, key  # type: ignore[assignment]
         return self._version
 
-    def multiply(self, x: np.ndarray, y: np.ndarray) -> None:
-        """Krylov vectors vanish on the held nodes, so their columns need not be cleared."""
-        self._stencil.multiply(self.completed(x), y)
-        if self._ghosts:
-            y[self._ghosts.incoming] = 0
-
-    def diagonal(self) -> np.ndarray:
-        return self._stencil.diagonal()
+    def shell(self) -> Shell:
+        return Shell(self._stencil, self.solved, self._comm, self._ghosts)
 
     def rows(self) -> Rows:
         if self._columns is None:
             own = (self._comm.exscan(self.size) or 0) + np.arange(self.size)
             numbers = np.r_[self.completed(np.where(self.solved, own, -1.0)), -1].astype(int)
             neighbours = numbers[self._stencil.columns(self._rate.operator.corner_weights)]
-            neighbours[:, self._held] = -1
+            neighbours[:, self.solved == 0] = -1
             self._columns = np.vstack([own, neighbours]).T.ravel()
-        values = np.vstack([self.diagonal(), self._stencil.entries]).T
+        values = np.vstack([np.where(self.solved, self._stencil.diagonal(), 1.0), self._stencil.entries]).T
         return np.arange(self.size + 1) * values.shape[1], self._columns, values.ravel()

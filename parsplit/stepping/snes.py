@@ -9,6 +9,7 @@ from petsc4py import PETSc
 
 from ..errors import InputError
 from ..parallel.world import Comm
+from .shell import Polynomial
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # CSR: row starts, columns (negative ones are skipped), values
 
@@ -25,19 +26,6 @@ class System(Protocol):
         """Compute the Jacobian at x, and return a number that changes whenever it does."""
 
     def rows(self) -> Rows: ...
-
-
-class _Shell:
-    """Lets PETSc apply a Jacobian that the system stores in its own way."""
-
-    def __init__(self, system: Any) -> None:
-        self._system = system
-
-    def mult(self, _: Any, x: Any, y: Any) -> None:
-        self._system.multiply(x.array_r, y.array_w)
-
-    def getDiagonal(self, _: Any, diagonal: Any) -> None:
-        diagonal.array_w[:] = self._system.diagonal()
 
 
 @contextmanager
@@ -76,7 +64,8 @@ class Snes:
         if assembled:
             self._matrix = PETSc.Mat().createAIJ(sizes, nnz=1, comm=comm)
         else:
-            self._matrix = PETSc.Mat().createPython(sizes, _Shell(system), comm=comm)
+            shell = system.shell()  # type: ignore[attr-defined]
+            self._matrix = PETSc.Mat().createPython(sizes, shell, comm=comm)
             self._matrix.setUp()
         self._snes = PETSc.SNES().create(comm)
         self._snes.setFunction(self._residual, self._f)
@@ -84,6 +73,11 @@ class Snes:
         self._ksp = self._snes.getKSP()
         with petsc_options(defaults), blame_options():
             self._snes.setFromOptions()
+        if not assembled and not database.hasName("pc_type"):
+            preconditioner = self._ksp.getPC()
+            preconditioner.setType("python")
+            preconditioner.setPythonContext(Polynomial(shell))
+            preconditioner.destroy()
 
     def _residual(self, _: Any, x: Any, f: Any) -> None:
         self._system.residual(x.array_r, f.array_w)

@@ -2,7 +2,7 @@
 
 A cell is stored at its lowest node, and `cells` holds the segments for its corners: bit a of a corner's
 number says whether it is the upper one along axis a. `weights` is w alpha / 2^dim per cell, and
-`inverse` is 1 / spacing for three axes, with zeros for those that the grid lacks.
+`scales` is 1 / spacing^2 for three axes, with zeros for those that the grid lacks.
 """
 
 import numpy as np
@@ -13,111 +13,124 @@ from .segments import LONGEST
 
 
 @inlined
-def _across(cells: ndarray, s: int, corner: int, axis: int) -> int:
-    """Where the corner at the other end of the edge along `axis` starts; itself if there is no such axis."""
-    return cells[s, 1 + ((corner ^ (1 << axis)) & (cells.shape[1] - 2))]
+def _adjacent(cells: ndarray, corner: int) -> tuple[int, int, int]:
+    """The corners at the other ends of a corner's edges; itself along an axis that the grid lacks."""
+    last = cells.shape[1] - 2
+    return (corner ^ 1) & last, (corner ^ 2) & last, (corner ^ 4) & last
 
 
 @inlined
-def _squared_gradient(cells: ndarray, s: int, corner: int, inverse: ndarray, u: ndarray, out: ndarray) -> None:
-    here = cells[s, 1 + corner]
-    x, y, z = _across(cells, s, corner, 0), _across(cells, s, corner, 1), _across(cells, s, corner, 2)
-    ix, iy, iz = inverse[0], inverse[1], inverse[2]
-    for i in range(cells[s, 0]):
-        centre = u[here + i]
-        gx, gy, gz = (u[x + i] - centre) * ix, (u[y + i] - centre) * iy, (u[z + i] - centre) * iz
-        out[i] = gx * gx + gy * gy + gz * gz
-
-
-@inlined
-def _conductance(
-    length: int, start: int, p: float, weights: ndarray, squared: ndarray, k: ndarray, corner: int
+def _conductances(
+    cells: ndarray, s: int, scales: ndarray, p: float, weights: ndarray, u: ndarray, k: ndarray, squared: ndarray
 ) -> None:
-    """k[corner] = weight |gradient|^(p-2)."""
-    c = uint64(corner)
-    if p == 4:
+    """At every corner of a segment's cells: squared = |gradient|^2 and k = weight |gradient|^(p-2)."""
+    length, start, sx, sy, sz = cells[s, 0], cells[s, 1], scales[0], scales[1], scales[2]
+    for corner in range(cells.shape[1] - 1):
+        c, (cx, cy, cz) = uint64(corner), _adjacent(cells, corner)
+        here, x, y, z = cells[s, 1 + corner], cells[s, 1 + cx], cells[s, 1 + cy], cells[s, 1 + cz]
+        if p == 2:
+            for i in range(length):
+                k[c, i] = weights[start + i]
+            continue
         for i in range(length):
-            k[c, i] = weights[start + i] * squared[i]
-    elif p == 2:
-        for i in range(length):
-            k[c, i] = weights[start + i]
-    elif p == 3:
-        for i in range(length):
-            k[c, i] = weights[start + i] * np.sqrt(squared[i])
-    else:
-        for i in range(length):
-            weight = weights[start + i]
-            k[c, i] = weight * squared[i] ** (p / 2 - 1) if weight != 0 else 0.0
+            dx, dy, dz = u[x + i] - u[here + i], u[y + i] - u[here + i], u[z + i] - u[here + i]
+            squared[c, i] = sx * dx * dx + sy * dy * dy + sz * dz * dz
+            k[c, i] = weights[start + i] * squared[c, i]
+        if p == 3:
+            for i in range(length):
+                k[c, i] = weights[start + i] * np.sqrt(squared[c, i])
+        elif p != 4:
+            for i in range(length):
+                k[c, i] = weights[start + i] * squared[c, i] ** (p / 2 - 1) if k[c, i] != 0 else 0.0
+
+
+@inlined
+def _add_inflow(
+    cells: ndarray, s: int, corner: int, scales: ndarray, k: ndarray, u: ndarray, out: ndarray, start: int
+) -> None:
+    """Add to out[start:] what flows into a corner along its edges."""
+    cx, cy, cz = _adjacent(cells, corner)
+    here, x, y, z = cells[s, 1 + corner], cells[s, 1 + cx], cells[s, 1 + cy], cells[s, 1 + cz]
+    c, kx, ky, kz, sx, sy, sz = uint64(corner), uint64(cx), uint64(cy), uint64(cz), scales[0], scales[1], scales[2]
+    for i in range(cells[s, 0]):
+        own, centre = k[c, i], u[here + i]
+        out[start + i] += (
+            sx * (own + k[kx, i]) * (u[x + i] - centre)
+            + sy * (own + k[ky, i]) * (u[y + i] - centre)
+            + sz * (own + k[kz, i]) * (u[z + i] - centre)
+        )
 
 
 @kernel("unsigned vector real vector input vector")
-def add_divergence(cells: ndarray, inverse: ndarray, p: float, weights: ndarray, u: ndarray, out: ndarray) -> None:
+def add_divergence(cells: ndarray, scales: ndarray, p: float, weights: ndarray, u: ndarray, out: ndarray) -> None:
     """out -= A u, per unit of a cell's volume."""
     corners = cells.shape[1] - 1
-    k, work = np.empty((corners, LONGEST)), np.empty(LONGEST)
+    k, squared = np.empty((corners, LONGEST)), np.empty((corners, LONGEST))
     for s in range(len(cells)):
-        length = cells[s, 0]
+        _conductances(cells, s, scales, p, weights, u, k, squared)
         for corner in range(corners):
-            if p != 2:
-                _squared_gradient(cells, s, corner, inverse, u, work)
-            _conductance(length, cells[s, 1], p, weights, work, k, corner)
-        for corner in range(corners):
-            for axis in range(3):
-                other = corner | (1 << axis)
-                if corner < other < corners:
-                    low, high, a, b = cells[s, 1 + corner], cells[s, 1 + other], uint64(corner), uint64(other)
-                    scale = inverse[axis] * inverse[axis]
-                    # Apart, since the two ends of neighbouring edges are the same nodes.
-                    for i in range(length):
-                        work[i] = scale * (k[a, i] + k[b, i]) * (u[high + i] - u[low + i])
-                        out[low + i] += work[i]
-                    for i in range(length):
-                        out[high + i] -= work[i]
+            _add_inflow(cells, s, corner, scales, k, u, out, cells[s, 1 + corner])
+
+
+@kernel("unsigned vector vector input")
+def squared_slopes(cells: ndarray, scales: ndarray, weights: ndarray, u: ndarray) -> ndarray:
+    """|gradient|^2 at the lowest corner of each cell that has weight."""
+    out, (cx, cy, cz), sx, sy, sz = np.empty(len(u)), _adjacent(cells, 0), scales[0], scales[1], scales[2]
+    for s in range(len(cells)):
+        here, x, y, z = cells[s, 1], cells[s, 1 + cx], cells[s, 1 + cy], cells[s, 1 + cz]
+        for i in range(cells[s, 0]):
+            dx, dy, dz = u[x + i] - u[here + i], u[y + i] - u[here + i], u[z + i] - u[here + i]
+            out[here + i] = (sx * dx * dx + sy * dy * dy + sz * dz * dz) * (weights[here + i] > 0)
+    return out
 
 
 @kernel("unsigned vector real vector input table matrix")
 def add_jacobian(
-    cells: ndarray, inverse: ndarray, p: float, weights: ndarray, u: ndarray, links: ndarray, entries: ndarray
+    cells: ndarray, scales: ndarray, p: float, weights: ndarray, u: ndarray, links: ndarray, entries: ndarray
 ) -> None:
     """Add the off-diagonal entries of dA/du at fixed alpha; links[a, b] is the entry from corner a to b."""
     corners = cells.shape[1] - 1
-    dim = 1 + (corners > 2) + (corners > 4)
-    k, q = np.empty((1, LONGEST)), np.zeros((3, LONGEST))
-    bend = np.zeros(LONGEST)  # twice the derivative of k in |gradient|^2
+    dim, sx, sy, sz = 1 + (corners > 2) + (corners > 4), scales[0], scales[1], scales[2]
+    # `bend` is twice the derivative of k in |gradient|^2, and `pull` is that times the sum of the scaled edges.
+    k, bend, pull = np.empty((corners, LONGEST)), np.empty((corners, LONGEST)), np.zeros((corners, LONGEST))
     for s in range(len(cells)):
         length = cells[s, 0]
+        _conductances(cells, s, scales, p, weights, u, k, bend)
+        for corner in range(corners if p != 2 else 0):
+            c, (cx, cy, cz) = uint64(corner), _adjacent(cells, corner)
+            here, x, y, z = cells[s, 1 + corner], cells[s, 1 + cx], cells[s, 1 + cy], cells[s, 1 + cz]
+            for i in range(length):
+                bend[c, i] = (p - 2) * k[c, i] / max(bend[c, i], 1e-280)
+                centre = u[here + i]
+                edges = sx * (u[x + i] - centre) + sy * (u[y + i] - centre) + sz * (u[z + i] - centre)
+                pull[c, i] = bend[c, i] * edges
         for corner in range(corners):
-            here = cells[s, 1 + corner]
-            if p != 2:
-                _squared_gradient(cells, s, corner, inverse, u, bend)
-            _conductance(length, cells[s, 1], p, weights, bend, k, 0)
-            if p != 2:
-                for i in range(length):
-                    bend[i] = (p - 2) * k[0, i] / max(bend[i], 1e-280)
-                for axis in range(dim):
-                    a, there, scale = uint64(axis), _across(cells, s, corner, axis), inverse[axis] ** 2
-                    for i in range(length):
-                        q[a, i] = scale * (u[there + i] - u[here + i])
             for axis in range(dim):
-                a, other, scale = uint64(axis), corner ^ (1 << axis), inverse[axis] ** 2
-                there, out, back = cells[s, 1 + other], uint64(links[corner, other]), uint64(links[other, corner])
+                other = corner | 1 << axis
+                if other == corner:
+                    continue
+                a, b, low, high = uint64(corner), uint64(other), cells[s, 1 + corner], cells[s, 1 + other]
+                out, back, scale = uint64(links[corner, other]), uint64(links[other, corner]), scales[axis]
                 for i in range(length):
-                    entry = scale * k[0, i] + bend[i] * q[a, i] * (q[0, i] + q[1, i] + q[2, i])
-                    entries[out, here + i] -= entry
-                    entries[back, there + i] -= entry
+                    entry = scale * (k[a, i] + k[b, i] + (u[high + i] - u[low + i]) * (pull[a, i] - pull[b, i]))
+                    entries[out, low + i] -= entry
+                    entries[back, high + i] -= entry
+                # The corner and the one opposite to it on a face couple the face's other two nodes.
                 for second in range(axis if p != 2 else 0):
-                    b, third = uint64(second), corner ^ (1 << second)
-                    far, out, back = cells[s, 1 + third], uint64(links[other, third]), uint64(links[third, other])
+                    third, opposite = corner ^ 1 << second, other ^ 1 << second
+                    b, side, far = uint64(opposite), cells[s, 1 + third], cells[s, 1 + opposite]
+                    out, back, both = uint64(links[other, third]), uint64(links[third, other]), scale * scales[second]
                     for i in range(length):
-                        entry = bend[i] * q[a, i] * q[b, i]
-                        entries[out, there + i] += entry
-                        entries[back, far + i] += entry
+                        entry = both * bend[a, i] * (u[high + i] - u[low + i]) * (u[side + i] - u[low + i])
+                        entry += both * bend[b, i] * (u[high + i] - u[far + i]) * (u[side + i] - u[far + i])
+                        entries[out, high + i] += entry
+                        entries[back, side + i] += entry
 
 
 @kernel("unsigned vector real vector input table matrix vector")
 def add_alpha_jacobian(
     cells: ndarray,
-    inverse: ndarray,
+    scales: ndarray,
     p: float,
     slopes: ndarray,
     u: ndarray,
@@ -127,27 +140,19 @@ def add_alpha_jacobian(
 ) -> None:
     """Add the part of dA/du that comes through alpha; `slopes` is the derivative of the weights in u."""
     corners = cells.shape[1] - 1
-    dim = 1 + (corners > 2) + (corners > 4)
-    k, work = np.empty((corners, LONGEST)), np.empty(LONGEST)
+    k, squared, inflow = np.empty((corners, LONGEST)), np.empty((corners, LONGEST)), np.empty(LONGEST)
     for s in range(len(cells)):
         length = cells[s, 0]
-        for corner in range(corners):
-            if p != 2:
-                _squared_gradient(cells, s, corner, inverse, u, work)
-            _conductance(length, cells[s, 1], p, slopes, work, k, corner)
+        _conductances(cells, s, scales, p, slopes, u, k, squared)
         for corner in range(corners):
             here = cells[s, 1 + corner]
             for i in range(length):
-                work[i] = 0.0
-            for axis in range(dim):
-                a, b, there = uint64(corner), uint64(corner ^ (1 << axis)), _across(cells, s, corner, axis)
-                scale = inverse[axis] ** 2 / corners
-                for i in range(length):
-                    work[i] += scale * (k[a, i] + k[b, i]) * (u[here + i] - u[there + i])
+                inflow[i] = 0.0
+            _add_inflow(cells, s, corner, scales, k, u, inflow, uint64(0))
             for i in range(length):
-                row_sums[here + i] += corners * work[i]
+                row_sums[here + i] -= inflow[i]
             for other in range(corners):
                 if other != corner:
-                    out = uint64(links[corner, other])
+                    out, share = uint64(links[corner, other]), 1 / corners
                     for i in range(length):
-                        entries[out, here + i] += work[i]
+                        entries[out, here + i] -= share * inflow[i]

@@ -6,11 +6,11 @@ segment can cross many grid rows, and its loops have no branches.
 """
 
 import numpy as np
-from numpy import ndarray, uint64
+from numpy import ndarray
 
 from .compiling import inlined, kernel
 
-LONGEST = 512  # so that a segment's temporaries stay in the first-level cache
+LONGEST = 256  # so that a segment's temporaries stay in the first-level cache
 
 
 @inlined
@@ -72,20 +72,3 @@ def add_shifted(segments: ndarray, origin: int, target: int, values: ndarray, ou
         a, b = segments[s, 1 + origin], segments[s, 1 + target]
         for i in range(segments[s, 0]):
             out[b + i] += values[a + i]
-
-
-@kernel("unsigned matrix vector input vector")
-def multiply(segments: ndarray, entries: ndarray, row_sums: ndarray, x: ndarray, y: ndarray) -> None:
-    """y = J x, for J given by its off-diagonal `entries` (an even number per row) and its `row_sums`."""
-    count = len(entries)
-    for s in range(len(segments)):
-        length, start = segments[s, 0], segments[s, 1]
-        a, b = segments[s, 2], segments[s, 3]
-        for i in range(length):
-            j = start + i
-            y[j] = row_sums[j] * x[j] + entries[0, j] * (x[a + i] - x[j]) + entries[1, j] * (x[b + i] - x[j])
-        for k in range(2, count, 2):
-            a, b, d, e = segments[s, 2 + k], segments[s, 3 + k], uint64(k), uint64(k + 1)
-            for i in range(length):
-                j = start + i
-                y[j] += entries[d, j] * (x[a + i] - x[j]) + entries[e, j] * (x[b + i] - x[j])

@@ -32,18 +32,17 @@ def add_squares(spans: ndarray, rate: ndarray, mass: ndarray, free: ndarray, out
 
 
 @kernel("unsigned input int")
-def ranges(spans: ndarray, u: ndarray, labels: int) -> ndarray:
-    """Per label, the greatest value less the least."""
+def extremes(spans: ndarray, values: ndarray, labels: int) -> tuple[ndarray, ndarray]:
+    """Per label, the least and the greatest value that is not NaN."""
     low, high = np.full(labels, np.inf), np.full(labels, -np.inf)
     for s in range(len(spans)):
         position, label = spans[s, 0], spans[s, 2]
         least, greatest = low[label], high[label]
         for i in range(spans[s, 1]):
-            least, greatest = min(least, u[position + i]), max(greatest, u[position + i])
+            value = values[position + i]
+            least, greatest = value if value < least else least, value if value > greatest else greatest
         low[label], high[label] = least, greatest
-    for label in range(labels):
-        high[label] -= low[label]
-    return high
+    return low, high
 
 
 @kernel("table ints int int input vector vector matrix")

@@ -1,0 +1,78 @@
+"""The Jacobian as PETSc's shell matrix, and a polynomial preconditioner for it.
+
+PETSc's vector operations cost more per Krylov iteration than our stencil does. A Chebyshev polynomial moves
+most of the work into the stencil, needs no reductions, and is the same on any number of ranks.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from mpi4py import MPI
+
+from ..parallel.piece import Link
+from ..parallel.world import Comm
+from ..space import kernels
+from ..space.stencil import Stencil
+
+_MOST_TERMS = 6
+_LEAST_EIGENVALUE = 0.02  # what lies below is left to the Krylov method
+
+
+class Shell:
+    """Krylov vectors vanish on the nodes that are not `solved`, so those columns need not be cleared."""
+
+    def __init__(self, stencil: Stencil, solved: np.ndarray, comm: Comm, ghosts: Link | None) -> None:
+        self._stencil, self._solved, self._comm, self._ghosts = stencil, solved, comm, ghosts
+        self._entries = np.empty(stencil.entries.shape, np.float32)
+        self._sums, self._norms, self._right, self._work = np.empty((4, len(solved)))
+        self._scaled = stencil.segments, self._entries, self._sums
+
+    def assemblyEnd(self, *_: Any) -> None:
+        """Rows of 1-norm 1 have their eigenvalues between the least row sum and 1."""
+        stencil = self._stencil
+        least = kernels.products.scale_rows(
+            stencil.entries, stencil.row_sums, self._solved, self._entries, self._sums, self._norms
+        )
+        if self._ghosts:
+            least = self._comm.allreduce(least, MPI.MIN)
+        # Rounded, so that the polynomial does not depend on how the ranks add up.
+        self._least = min(max(_LEAST_EIGENVALUE, round(least, 3)), 0.99)
+        self._terms = min(_MOST_TERMS, math.ceil(1.5 / self._least**0.5))
+
+    def mult(self, _: Any, given: Any, result: Any) -> None:
+        x, y = given.array_r, result.array_w
+        if self._ghosts:
+            self._work[:] = x
+            x = self._ghosts.fill(self._work)
+        kernels.products.multiply(*self._scaled, self._norms, x, y)
+        if self._ghosts:
+            y[self._ghosts.incoming] = 0
+
+    def getDiagonal(self, _: Any, diagonal: Any) -> None:
+        diagonal.array_w[:] = np.where(self._solved, self._stencil.diagonal(), 1.0)
+
+    def precondition(self, residual: np.ndarray, out: np.ndarray) -> None:
+        centre, radius = (1 + self._least) / 2, (1 - self._least) / 2
+        latest, before = (out, self._work) if self._terms % 2 else (self._work, out)
+        np.divide(residual, self._norms, out=self._right)
+        np.multiply(self._right, 1 / centre, out=latest)
+        before[:], ratio = 0, radius / centre
+        for _ in range(self._terms - 1):
+            previous, ratio = ratio, 1 / (2 * centre / radius - ratio)
+            if self._ghosts:
+                self._ghosts.fill(latest)
+            kernels.products.relax(*self._scaled, ratio * previous, 2 * ratio / radius, self._right, latest, before)
+            latest, before = before, latest
+        if self._ghosts:
+            out[self._ghosts.incoming] = 0
+
+
+class Polynomial:
+    """The context of PETSc's Python preconditioner."""
+
+    def __init__(self, shell: Shell) -> None:
+        self._shell = shell
+
+    def apply(self, _: Any, residual: Any, result: Any) -> None:
+        self._shell.precondition(residual.array_r, result.array_w)
