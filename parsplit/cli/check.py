@@ -60,10 +60,9 @@ def main(arguments: Namespace) -> None:
         share = counts[rank] / case.subdomains
         print(f"  {rank:4d}  {counts[rank]} subdomains ({share:.1%}), {nodes[rank]:,} nodes with halos")
     _more(ranks)
-    print(f"memory      {_size(stored * max(nodes))} on the fullest rank, {_size(stored * sum(nodes))} in all;")
-    print(
-        f"            {_size((stored + solved) * max(nodes))} and {_size((stored + solved) * sum(nodes))} if every node is solved;"
-    )
+    least, most = ([_size(each * count) for count in (max(nodes), sum(nodes))] for each in (stored, stored + solved))
+    print(f"memory      {least[0]} on the fullest rank, {least[1]} in all;")
+    print(f"            {most[0]} and {most[1]} if every node is solved;")
     print("            about 250 MiB more per rank for Python and the libraries")
 
 
