@@ -48,7 +48,7 @@ def solve_split(
     `strategy` object draws instead. `kappa` is the constant for which every drawn operator plus kappa I is
     monotone. `callback(step, t, u)` is called after each step.
     """
-    environment.start()
+    environment.start(alone=True)
     from .stepping.snes import petsc_options as options_in_force
     from .stepping.split_stepper import SplitStepper
 

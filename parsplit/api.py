@@ -38,7 +38,7 @@ def run(
     called after each step, and ends the run by returning True. `walltime` is in seconds.
     """
     started = time.monotonic()
-    environment.start()
+    environment.start(alone=comm is not None and not _is_world(comm))
     from .parallel.world import WORLD, abort_on_lone_error
     from .simulation.runner import Job, run_in_memory, run_to_directory
     from .simulation.simulation import Simulation
@@ -65,6 +65,12 @@ def run(
                 return run_to_directory(simulation, job, callback)
     finally:
         comm.Free()
+
+
+def _is_world(comm: Any) -> bool:
+    from mpi4py import MPI
+
+    return bool(comm.size == MPI.COMM_WORLD.size)
 
 
 def read_case(source: CaseSource, overrides: Mapping[str, Any] | None, comm: Any, quiet: bool = False) -> Case:

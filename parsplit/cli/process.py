@@ -22,9 +22,17 @@ _DEFAULTS = {
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
 
 
+def _on_one_machine() -> bool:
+    if "OMPI_COMM_WORLD_SIZE" in os.environ:
+        return os.environ["OMPI_COMM_WORLD_SIZE"] == os.environ.get("OMPI_COMM_WORLD_LOCAL_SIZE")
+    return not any(name.startswith(("PMI", "SLURM")) for name in os.environ)
+
+
 def prepare_process() -> None:
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
+    if _on_one_machine():
+        os.environ.setdefault("OMPI_MCA_pml", "ob1")  # Open MPI need not spend 0.2 s looking for a network
     # Reference counts free our arrays; the collector would only slow the imports down, and the exit.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)

@@ -34,14 +34,15 @@ class ProgressDisplay:
             if self._bar is None:
                 from tqdm import tqdm
 
-                self._bar = tqdm(total=total, initial=done, unit=self._unit, leave=False, file=sys.stdout, ncols=80)
+                self._bar = tqdm(total=total, initial=done, unit=self._unit, leave=False, file=sys.stdout, ncols=80, nrows=24)
             self._bar.set_postfix_str(note, refresh=False)
             self._bar.update(done - self._bar.n)
             return
         now, tenth = time.monotonic(), 10 * done // total
         if tenth > self._tenth or now - self._reported > self._QUIET_SECONDS:
             self._tenth, self._reported = tenth, now
-            print(f"{self._unit} {done}/{total}  {note}  {now - self._started:.1f} s", flush=True)
+            with suppress(OSError):  # a closed or full log must not end the run
+                print(f"{self._unit} {done}/{total}  {note}  {now - self._started:.1f} s", flush=True)
 
     def close(self) -> None:
         if self._bar is not None:

@@ -42,8 +42,11 @@ def launched() -> tuple[int, int]:
     return (int(os.environ.get(_LAUNCHERS[name], 0)), int(os.environ[name])) if name else (0, 1)
 
 
-def start(petsc_options: Sequence[str] = ()) -> None:
-    """Start MPI and PETSc unless they run already, or say what is wrong with them and how to mend it."""
+def start(petsc_options: Sequence[str] = (), alone: bool = False) -> None:
+    """Start MPI and PETSc unless they run already, or say what is wrong with them and how to mend it.
+
+    Collective on all ranks, unless `alone` says that the others may never call it.
+    """
     petsc = sys.modules.get("petsc4py.PETSc")
     if petsc and petsc.Sys.isInitialized():  # perhaps on some ranks only, so no messages here
         _check()
@@ -52,12 +55,16 @@ def start(petsc_options: Sequence[str] = ()) -> None:
     try:
         _check()
     except InputError as error:
+        if alone:
+            raise
         _agree(error)
-    else:
+    if not alone:
         _agree(None)
     import petsc4py
+    from mpi4py import MPI
 
-    petsc4py.init(["parsplit", *petsc_options])
+    # PETSc's handlers would turn a closed pipe into an abort.
+    petsc4py.init(["parsplit", "-no_signal_handler", *petsc_options], comm=MPI.COMM_SELF if alone else None)
 
 
 def _agree(error: InputError | None) -> None:

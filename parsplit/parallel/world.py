@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 
 from mpi4py import MPI
 
-from ..errors import ParsplitError
+from ..errors import ParsplitError, SolverError
 
 Comm = Any
 T = TypeVar("T")
@@ -17,7 +17,8 @@ _log = logging.getLogger("parsplit")
 def raise_together(comm: Comm, error: BaseException | None) -> None:
     """Collective: if any rank has an error, all raise one. Ranks without their own take the first."""
     errors = [error] if comm.size == 1 else comm.allgather(_portable(error))
-    first = next((found for found in errors if found), None)
+    # Bad data on one rank make a joint solve fail on the others; the data are the cause.
+    first = min(filter(None, errors), key=lambda found: isinstance(found, SolverError), default=None)
     if first:
         raised: Any = error if error and not isinstance(error, ParsplitError) else first
         raised.known_to_ranks = comm.size

@@ -57,6 +57,11 @@ class CoarseForecast:
             self._index, self._shares = index, norms / psi.sum() ** 0.5 if psi.any() else np.ones_like(norms)
         return self._shares
 
+    def close(self) -> None:
+        if "_stepper" in vars(self):
+            self._stepper.close()
+            self._stepper.state.piece.close()
+
     def state(self) -> dict[str, np.ndarray]:
         return {"coarse": self._stepper.state.u, "index": np.array(self._index), "shares": self._shares}
 

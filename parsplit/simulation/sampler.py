@@ -11,26 +11,31 @@ from ..stepping.stepper import Stepper
 from .forecast import CoarseForecast
 
 
-def build_strategy(case: Case) -> Strategy:
-    settings = case.settings.sampling
-    if settings.strategy == "adaptive":
-        return Adaptive(settings.tolerance, float(case.times[-1] - case.times[0]))
-    if settings.strategy == "predictor":
-        return Predictor(settings.rho, CoarseForecast(case))
-    return fixed_strategy(settings)
-
-
 class Sampler:
     def __init__(self, case: Case, stepper: Stepper, strategy: Strategy | None) -> None:
         self._stepper, self._piece, self._comm = stepper, stepper.state.piece, stepper.state.piece.comm
+        self._forecast: CoarseForecast | None = None
         with together(self._comm):
-            strategy = build_strategy(case) if strategy is None else strategy
+            strategy = self._built_in(case) if strategy is None else strategy
             self._driver = StrategyDriver(strategy)
         self.adaptive = strategy if isinstance(strategy, Adaptive) else None
         self._monitor = RateMonitor(stepper.state, stepper.memory) if self.adaptive else None
         self._end = float(case.times[-1])
         owner = self._piece.ownership.owner
         self._order, self._counts = np.argsort(owner, kind="stable"), np.bincount(owner, minlength=self._comm.size)
+
+    def _built_in(self, case: Case) -> Strategy:
+        settings = case.settings.sampling
+        if settings.strategy == "adaptive":
+            return Adaptive(settings.tolerance, float(case.times[-1] - case.times[0]))
+        if settings.strategy == "predictor":
+            self._forecast = CoarseForecast(case)
+            return Predictor(settings.rho, self._forecast)
+        return fixed_strategy(settings)
+
+    def close(self) -> None:
+        if self._forecast:
+            self._forecast.close()
 
     def draw(self, step: Step) -> Draw:
         if self.adaptive and self._monitor:
@@ -45,6 +50,9 @@ class Sampler:
         report = self._gather(monitor.report(stage, self._stepper.changed, negligible, decisive))
         if self._comm.rank == 0:
             rates, front, tail, growth, certain = report
+            if not spread:  # a flat state has no scale; a millionth of the coming change is a safe one
+                spread = 1e-6 * step.h * float(np.linalg.norm(rates))
+                negligible = adaptive.negligible_rate(spread, step)
             gain = amplification(growth, self._end - step.t)
             rates = gain * lend_rates(self._piece.region.decomposition, rates, front, tail, negligible / gain.max())
             adaptive.activity = Activity(rates, spread, np.maximum(certain, least_tau(growth, step.h)))

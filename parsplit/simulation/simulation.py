@@ -94,5 +94,6 @@ class Simulation:
     def __exit__(self, _: Any, error: BaseException | None, __: Any) -> None:
         # A rank that fails by itself is about to abort, and must not wait for the others.
         if error is None or is_collective(self.comm, error):
+            self.sampler.close()
             self.stepper.close()
             self.piece.close()

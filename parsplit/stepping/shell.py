@@ -55,9 +55,8 @@ class Shell:
     def precondition(self, residual: np.ndarray, out: np.ndarray) -> None:
         centre, radius = (1 + self._least) / 2, (1 - self._least) / 2
         latest, before = (out, self._work) if self._terms % 2 else (self._work, out)
-        np.divide(residual, self._norms, out=self._right)
-        np.multiply(self._right, 1 / centre, out=latest)
-        before[:], ratio = 0, radius / centre
+        kernels.products.begin_relaxation(residual, self._norms, 1 / centre, self._right, latest, before)
+        ratio = radius / centre
         for _ in range(self._terms - 1):
             previous, ratio = ratio, 1 / (2 * centre / radius - ratio)
             if self._ghosts:

@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from functools import lru_cache
 
 import numpy as np
@@ -51,7 +51,7 @@ def run_tasks(
     pending = on_root(comm, lambda: [task for task in study.tasks()[index::count] if not study.is_done(task)])
     mine, worker = pending[comm.rank :: comm.size], _Worker(study, deadline)
     compile_once(comm)
-    with together(comm):
+    with together(comm), closing(worker):
         done, total = 0, sum(steps for steps, _ in mine)
         for steps, realization in mine:
             try:
@@ -66,7 +66,7 @@ class _Worker:
     def __init__(self, study: Study, deadline: float) -> None:
         self._study, self._deadline = study, deadline
         # Shared by the realizations of one step count.
-        self._forecast = lru_cache(1)(lambda steps: SharedForecast(study.case_with(steps)))
+        self._forecasts: dict[int, SharedForecast] = {}
         self._unsplit = lru_cache(1)(self._solve_unsplit)
 
     def run(self, steps: int, realization: int) -> None:
@@ -85,6 +85,16 @@ class _Worker:
             with replacing(study.field_path(steps, realization), u.nbytes) as target, target.open("wb") as file:
                 np.save(file, u)
         write_json(study.outcome_path(steps, realization), {"error": error, **outcome})
+
+    def _forecast(self, steps: int) -> SharedForecast:
+        if steps not in self._forecasts:
+            self.close()
+            self._forecasts[steps] = SharedForecast(self._study.case_with(steps))
+        return self._forecasts[steps]
+
+    def close(self) -> None:
+        while self._forecasts:
+            self._forecasts.popitem()[1].close()
 
     def _solve_unsplit(self, steps: int) -> np.ndarray:
         with Simulation(self._study.case_with(steps, unsplit=True), SELF) as simulation:

@@ -76,6 +76,14 @@ def multiply(segments: ndarray, entries: ndarray, row_sums: ndarray, norms: ndar
             y[start + i] *= norms[start + i]
 
 
+@kernel("input vector real vector vector vector")
+def begin_relaxation(given: ndarray, norms: ndarray, gain: float, b: ndarray, first: ndarray, zero: ndarray) -> None:
+    """The scaled right-hand side b, and the two iterates from which `relax` goes on."""
+    for i in range(uint64(len(b))):
+        value = given[i] / norms[i]
+        b[i], first[i], zero[i] = value, gain * value, 0.0
+
+
 @kernel("unsigned singles vector real real vector input vector")
 def relax(
     segments: ndarray,
