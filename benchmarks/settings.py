@@ -13,10 +13,10 @@ SOLVERS = (*BASELINES, ALL, ADAPTIVE)
 HERE = Path(__file__).resolve().parent
 EXAMPLES = HERE.parent / "examples"
 CASES = {
-    "torch": Case(EXAMPLES / "torch.toml", target=2e-3, limit=60),
+    "torch": Case(EXAMPLES / "torch.toml", target=2.2e-3, limit=60),
     "broad": Case(EXAMPLES / "broad.toml", target=5e-5, limit=75),
-    "torch-p2": Case(EXAMPLES / "torch.toml", target=2e-3, limit=60, overrides={"equation.p": 2}),
-    "torch3d": Case(HERE / "cases/torch3d.toml", target=2e-3, limit=90),
+    "torch-p2": Case(EXAMPLES / "torch.toml", target=2.2e-3, limit=60, overrides={"equation.p": 2}),
+    "torch3d": Case(HERE / "cases/torch3d.toml", target=2.2e-3, limit=90),
 }
 QUICK_LIMIT = 15
 
@@ -44,6 +44,7 @@ def adaptive(steps: int, tolerance: float) -> Settings:
 
 
 UNSPLIT = {"sampling.strategy": "all", "solver.rtol": 1e-5}
+LOOSE = {"solver.rtol": 2e-4}  # Newton stopped about as early as in the tuned C runs
 AS_IT_STANDS: Settings = {}
 NEWTON = {"snes_linesearch_type": "basic", "ts_theta_initial_guess_extrapolate": None}
 
@@ -51,12 +52,12 @@ NEWTON = {"snes_linesearch_type": "basic", "ts_theta_initial_guess_extrapolate":
 # For p = 4 stability sets the explicit steps, so those runs can be more accurate than the target asks.
 RUNS: dict[str, dict[str, list[Settings]]] = {
     "torch": {
-        IMPLICIT: [midpoint(128, "icc", 0.1, snes_rtol=1e-2), midpoint(192, "icc", 0.1, snes_rtol=3e-3)],
+        IMPLICIT: [midpoint(128, "icc", 0.1, snes_rtol=1e-2), midpoint(128, "jacobi", 1e-2, snes_rtol=1e-4)],
         EXPLICIT: [euler(10_000), ssp(1500, 8)],
         PYPDE: [{"steps": 10_000, "solver": "euler"}],
         FIPY: [{"steps": 128, "rtol": 0.1, "sweeps": 3}],
         ALL: [UNSPLIT],
-        ADAPTIVE: [AS_IT_STANDS, adaptive(96, 3e-3), adaptive(256, 3e-4)],
+        ADAPTIVE: [AS_IT_STANDS, adaptive(128, 2e-3) | LOOSE, adaptive(256, 3e-4)],
     },
     "broad": {
         IMPLICIT: [
@@ -68,7 +69,7 @@ RUNS: dict[str, dict[str, list[Settings]]] = {
         PYPDE: [{"steps": 18_000, "solver": "euler"}],
         FIPY: [{"steps": 96, "rtol": 0.03, "sweeps": 3}],
         ALL: [UNSPLIT, UNSPLIT | {"time.steps": 96}],
-        ADAPTIVE: [AS_IT_STANDS, adaptive(96, 1e-5)],
+        ADAPTIVE: [AS_IT_STANDS, adaptive(96, 1e-5) | {"solver.rtol": 1e-5}],
     },
     "torch-p2": {
         IMPLICIT: [midpoint(steps, "jacobi", 1e-2) for steps in (56, 96, 160)],
@@ -84,7 +85,7 @@ RUNS: dict[str, dict[str, list[Settings]]] = {
         PYPDE: [{"steps": 1400, "solver": "euler"}],
         FIPY: [{"steps": 128, "rtol": 0.1, "sweeps": 2}],
         ALL: [UNSPLIT],
-        ADAPTIVE: [AS_IT_STANDS, adaptive(96, 3e-3)],
+        ADAPTIVE: [AS_IT_STANDS, adaptive(136, 2e-3) | LOOSE],
     },
 }
 

@@ -112,7 +112,9 @@ def test_files_arrays_and_functions_give_the_result_of_their_formulas(tmp_path, 
     expected = parsplit.run(box_case([9, 7], equation=formulas, time={"steps": 2}))
     x, y = np.meshgrid(*expected.axes)
     python = {"alpha": lambda u: 1 + u / 2, "capacity": 1 + x + 2 * y, "source": lambda x, t: t * x, "initial": x * y}
-    np.testing.assert_allclose(parsplit.run(box_case([9, 7], equation=python, time={"steps": 2})).u, expected.u, atol=1e-10)
+    np.testing.assert_allclose(
+        parsplit.run(box_case([9, 7], equation=python, time={"steps": 2})).u, expected.u, atol=1e-10
+    )
 
     parsplit.run(box_case([9, 7], equation=formulas, time={"end": 0.05}), tmp_path / "first")
     np.save(tmp_path / "c.npy", [[1, 2], [3, 4]])

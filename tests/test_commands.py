@@ -47,6 +47,14 @@ def test_petsc_options_reach_the_solvers(tmp_path):
 def test_bad_input_ends_every_rank_with_one_message(tmp_path, arguments, message):
     done = cli("run", LINEAR, "-o", tmp_path, *arguments, ranks=3, status=2, timeout=90)
     assert done.stderr.count("parsplit: error") == 1 and message in done.stderr and "Traceback" not in done.stderr
+    assert not any(tmp_path.iterdir())
+
+
+def test_a_serial_preconditioner_needs_sweeps_and_auto_knows_it(tmp_path):
+    job = ["run", LINEAR, "--set", "time.steps=32", "--set", "sampling.strategy=all"]
+    assert "0.3145" in cli(*job, "-o", tmp_path / "auto", "--", "-pc_type", "icc", ranks=2).stdout
+    joint = ["--set", "solver.coupling=joint", "--", "-pc_type", "icc"]
+    assert "PETSc refused its options" in cli(*job, "-o", tmp_path / "joint", *joint, ranks=2, status=2).stderr
 
 
 @pytest.mark.parametrize(

@@ -106,7 +106,9 @@ def test_refusals(text, message):
 
 
 @seeded
-@given(st.text() | st.lists(st.sampled_from([*"xy019.e()+-*/^,<=' [", "sin", "where", "if", "lambda", "**"])).map("".join))
+@given(
+    st.text() | st.lists(st.sampled_from([*"xy019.e()+-*/^,<=' [", "sin", "where", "if", "lambda", "**"])).map("".join)
+)
 def test_any_text_gives_an_expression_or_a_clear_error(text):
     try:
         expr = parse(text, NAMES)

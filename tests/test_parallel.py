@@ -28,10 +28,22 @@ def test_rank_counts_and_couplings_agree(ranks, flags):
 def test_only_ranks_that_own_a_drawn_subdomain_run_snes(tmp_path):
     overrides = {"decomposition.parts": [3, 1], "sampling.k": 1, "time.steps": 12}
     log = tmp_path / "log.py"
-    cli("run", EXAMPLES / "linear.toml", "-o", tmp_path, *sets(overrides), "--", "-log_view", f":{log}:ascii_info_detail", ranks=4)
+    cli(
+        "run",
+        EXAMPLES / "linear.toml",
+        "-o",
+        tmp_path,
+        *sets(overrides),
+        "--",
+        "-log_view",
+        f":{log}:ascii_info_detail",
+        ranks=4,
+    )
     result = parsplit.load(tmp_path)
     drawn = [sum(rank in draw for draw in result.draws) for rank in range(4)]
-    counted = dict(re.findall(r'Main Stage"\]\["SNESSolve"\]\[(\d)\] = \{"count" : (\d+)', log.read_text()))  # by PETSc itself
+    counted = dict(
+        re.findall(r'Main Stage"\]\["SNESSolve"\]\[(\d)\] = \{"count" : (\d+)', log.read_text())
+    )  # by PETSc itself
     assert [int(counted.get(str(rank), 0)) for rank in range(4)] == drawn == result.summary["solves_per_rank"]
     assert sum(drawn) == 12 and drawn[3] == 0
 

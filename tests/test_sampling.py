@@ -91,7 +91,8 @@ def test_reshuffling_visits_each_subdomain_once_per_round():
 
 
 @pytest.mark.parametrize(
-    ("answer", "message"), [({9: 0.5}, "subdomains are 0 to 8"), ({1: 0}, "should lie in"), ([1], "should return a dict")]
+    ("answer", "message"),
+    [({9: 0.5}, "subdomains are 0 to 8"), ({1: 0}, "should lie in"), ([1], "should return a dict")],
 )
 def test_a_users_strategy_is_checked(answer, message):
     class Own:
@@ -117,7 +118,9 @@ PROBLEMS = {
     "a late wall value": box_case([65, 33], equation={"alpha": 0.01}, boundary={"xmax": {"value": "t > 0.05"}}),
     "a late conductivity": box_case([257], equation={"alpha": "0.1*(t > 0.05)", "initial": "x < 0.5"}),
     "a late Python source": box_case([257], equation={"alpha": 0.01, "source": lambda t, x: (t > 0.05) * (x == 0.5)}),
-    "diffusion across subdomains within a step": box_case([257, 9], equation={"alpha": 0.5}, boundary=WALL, grid={"bounds": [[0, 3], [0, 0.1]]}),
+    "diffusion across subdomains within a step": box_case(
+        [257, 9], equation={"alpha": 0.5}, boundary=WALL, grid={"bounds": [[0, 3], [0, 0.1]]}
+    ),
     "a fast front": box_case([257, 9], equation={"alpha": "5*u^2"}, boundary=WALL),
     "a growing reaction": box_case(
         [513], equation={"alpha": 2e-3, "source": "200*u*(1 - u)", "initial": "x < 0.1"}, time={"steps": 100}
@@ -130,7 +133,9 @@ def test_adaptive_sampling_keeps_its_tolerance(name):
     case = PROBLEMS[name]
     steps = {"time.steps": max(case["time"]["steps"], 10)}
     unsplit = parsplit.run(case, overrides=steps).u
-    results = [parsplit.run(case, overrides=steps | {"sampling.strategy": "adaptive", "sampling.seed": s}) for s in range(3)]
+    results = [
+        parsplit.run(case, overrides=steps | {"sampling.strategy": "adaptive", "sampling.seed": s}) for s in range(3)
+    ]
     error = np.sqrt(np.mean([(result.u - unsplit) ** 2 for result in results])) / unsplit.std()
     assert error < 1e-3
     assert all(result.summary["solved_share"] < 0.99 for result in results)

@@ -45,7 +45,9 @@ def test_orders_beyond_one_half(tmp_path, change, least):
 
 def test_the_numbers_do_not_depend_on_ranks_shards_or_interruptions(tmp_path):
     def study(name, *more):
-        return arguments(tmp_path / name, "4,8", 5, "--set", "sampling.strategy=predictor", "--set", "sampling.rho=0.3", *more)
+        return arguments(
+            tmp_path / name, "4,8", 5, "--set", "sampling.strategy=predictor", "--set", "sampling.rho=0.3", *more
+        )
 
     assert main(study("one")) == 0
     cli(*study("three"), ranks=3)

@@ -7,13 +7,11 @@ import os
 import time
 from contextlib import suppress
 
+from ..parallel.environment import one_thread_per_rank
+
 STARTED = time.monotonic()
 
 _DEFAULTS = {
-    # One thread per rank.
-    "OMP_NUM_THREADS": "1",
-    "OPENBLAS_NUM_THREADS": "1",
-    "MKL_NUM_THREADS": "1",
     # Without a launcher, Open MPI would start a daemon that we never use.
     "OMPI_MCA_ess_singleton_isolated": "1",
     # The directory has its own lock, and many parallel file systems refuse HDF5's.
@@ -29,6 +27,7 @@ def _on_one_machine() -> bool:
 
 
 def prepare_process() -> None:
+    one_thread_per_rank()
     for name, value in _DEFAULTS.items():
         os.environ.setdefault(name, value)
     if _on_one_machine():

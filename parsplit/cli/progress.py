@@ -34,7 +34,9 @@ class ProgressDisplay:
             if self._bar is None:
                 from tqdm import tqdm
 
-                self._bar = tqdm(total=total, initial=done, unit=self._unit, leave=False, file=sys.stdout, ncols=80, nrows=24)
+                self._bar = tqdm(
+                    total=total, initial=done, unit=self._unit, leave=False, file=sys.stdout, ncols=80, nrows=24
+                )
             self._bar.set_postfix_str(note, refresh=False)
             self._bar.update(done - self._bar.n)
             return

@@ -42,6 +42,12 @@ def launched() -> tuple[int, int]:
     return (int(os.environ.get(_LAUNCHERS[name], 0)), int(os.environ[name])) if name else (0, 1)
 
 
+def one_thread_per_rank() -> None:
+    """For the libraries that are not loaded yet."""
+    for library in ("OMP", "OPENBLAS", "MKL"):
+        os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+
+
 def start(petsc_options: Sequence[str] = (), alone: bool = False) -> None:
     """Start MPI and PETSc unless they run already, or say what is wrong with them and how to mend it.
 
@@ -94,6 +100,8 @@ def require_ranks(copies: int) -> None:
 @cache
 def _check() -> None:
     """Loads PETSc without initializing it, which on the wrong MPI would crash."""
+    if launched()[1] > 1:
+        one_thread_per_rank()
     try:
         from mpi4py import MPI  # noqa: F401
     except (ImportError, RuntimeError) as error:

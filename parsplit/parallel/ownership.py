@@ -9,8 +9,8 @@ import numpy as np
 from ..space.decomposition import Decomposition
 from ..space.region import Region, stored_nodes
 
-_WIDEST_BLOCK = 4  # parts; wider blocks have fewer interfaces, narrower ones balance better
-_FEWEST_ROUNDS = 8
+_WIDEST_BLOCK = 8  # parts; wider blocks have fewer interfaces, narrower ones balance better
+_FEWEST_ROUNDS = 4
 
 
 class Ownership:

@@ -13,6 +13,7 @@ from ..sampling import Draw, Step, Strategy
 from ..space.decomposition import Decomposition
 from ..space.kernels import compile_kernels
 from ..stepping.methods import Method
+from ..stepping.snes import check_options
 from ..stepping.state import State
 from ..stepping.stepper import Stepper
 from ..stepping.variance import Memory
@@ -41,6 +42,7 @@ class Simulation:
         self.state = State(self.piece, case.problem, start, settings.output.maximum)
         method = Method(settings.time.method, settings.time.source_rule)
         with together(comm):
+            check_options()
             check_first_step(case, self.state.medium, self.state.u)
         memory = Memory(self.state, method, start, first - start) if settings.sampling.variance_reduction else None
         self.stepper = Stepper(self.state, method, settings.solver.coupling, case.rtol, memory)

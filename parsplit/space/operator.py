@@ -130,7 +130,7 @@ class Rate:
 
     def growth(self, u: np.ndarray) -> Values:
         """The derivative of that in u."""
-        slopes = np.zeros_like(u) if self._reactions else 0.0
+        slopes: Values = np.zeros_like(u) if self._reactions else 0.0
         for source, nodes, scale in self._reactions:
             slopes[nodes] += (scale * source.slope(u[nodes])) * (self._per_share * self.operator.free)[nodes]
         return slopes

@@ -16,6 +16,7 @@ from .terms import evaluate_terms
 from .variance import Memory
 
 _DRIFT = 0.1  # a kept rate may be off by this share of itself
+_BATCH_NODES = 30_000  # per colour; bounds the memory, and keeps it in cache
 
 
 class RateMonitor:
@@ -24,6 +25,7 @@ class RateMonitor:
         region, problem = state.piece.region, state.medium.problem
         self._ids, decomposition = region.subdomains, region.decomposition
         self._gain = decomposition.nodes(self._ids) ** 0.5 / state.medium.least_capacity
+        self._batch = max(1, _BATCH_NODES * decomposition.colours * decomposition.count // region.grid.size)
         # Shaped to broadcast, so that what depends on one axis is bounded once per part.
         boxes = {
             name: tuple(axis.node_bounds[parts, end].reshape(-1, *[1] * i) for end in (0, 1))
@@ -53,7 +55,9 @@ class RateMonitor:
         certain = self._rates > decisive
         measured = stale & ~certain
         with together(self._state.piece.comm):
-            self._measure(self._ids[measured], stage)
+            ids = self._ids[measured]
+            for first in range(0, len(ids), self._batch):
+                self._measure(ids[first : first + self._batch], stage)
         self._low[measured], self._high[measured] = low[measured], high[measured]
         return np.array([self._rates + np.where(stale, 0, drift), self._front, self._tail, self._growth, certain])
 

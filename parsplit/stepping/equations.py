@@ -55,8 +55,9 @@ class Equations:
             out[:] = np.nan  # which stops SNES on every rank at once
 
     def linearize(self, x: np.ndarray) -> int:
-        step = self._step * self.fraction
-        key = (self._rate.operator, float(f"{step:.10g}"))  # equal steps differ by the rounding of the times
+        # Equal steps differ by the rounding of the times. A kept Jacobian must equal a new one to the bit.
+        step = float(f"{self._step * self.fraction:.12g}")
+        key = (self._rate.operator, step)
         if not (self._steady and key == self._linearized_for):
             try:
                 self._rate.linearize(self.completed(x), step, self._mass, self._stencil)

@@ -11,6 +11,7 @@ from .snes import Snes, System
 
 _LEAST_ATOL = 1e-100  # the squares of anything much smaller underflow
 _CONTINUATION_TRIES = 60
+_NEED_A_MATRIX = ("snes_test_jacobian", "snes_fd", "snes_mf")
 
 
 @dataclass
@@ -40,7 +41,8 @@ class Newton:
         guess = x.copy()
         if self._attempt(x, atol, sturdy=False):
             return True
-        x[:] = guess
+        if self.reason != "DIVERGED_MAX_IT":  # otherwise it was only slow
+            x[:] = guess
         return self._attempt(x, atol, sturdy=True) or self._continue(x, base, atol)
 
     def _continue(self, x: np.ndarray, base: np.ndarray, atol: float) -> bool:
@@ -97,7 +99,7 @@ class Newton:
         if sturdy or not traits.has_shell:
             options["ksp_type"] = "gmres"
             options["pc_type"] = "lu" if traits.factors_well and self._comm.size == 1 else "gamg"
-        shell_serves = chosen in ("", "none", "jacobi") and not database.hasName("snes_test_jacobian")
+        shell_serves = chosen in ("", "none", "jacobi") and not any(map(database.hasName, _NEED_A_MATRIX))
         return options, sturdy or not traits.has_shell or not shell_serves
 
     def close(self) -> None:

@@ -13,6 +13,9 @@ from .shell import Polynomial
 
 Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # CSR: row starts, columns (negative ones are skipped), values
 
+# PETSc's codes for an unsupported, wrong, out-of-range or unknown choice, and for a missing solver.
+_BAD_SETTINGS = (56, 62, 63, 86, 92)
+
 
 class System(Protocol):
     """F(x) = 0 for one stage, with the stage's step multiplied by `fraction`."""
@@ -47,8 +50,24 @@ def blame_options() -> Iterator[None]:
     try:
         yield
     except PETSc.Error as error:
+        if error.ierr not in _BAD_SETTINGS:
+            raise
         reasons = [line.split("]", 1)[-1].strip() for line in str(error).splitlines()[1:] if "() at " not in line]
         raise InputError(f"PETSc refused its options: {'; '.join(reasons) or error}") from None
+
+
+def check_options() -> None:
+    """Let PETSc refuse its options now, before the run has begun."""
+    snes = PETSc.SNES().create(PETSc.COMM_SELF)
+    try:
+        with blame_options():
+            snes.setFromOptions()
+    finally:
+        snes.destroy()
+
+
+def wants_serial_preconditioner() -> bool:
+    return PETSc.Options().getString("pc_type", "") in ("ilu", "icc", "lu", "cholesky")
 
 
 class Snes:
@@ -115,7 +134,8 @@ class Snes:
         if self._sets_atol[1]:
             self._ksp.setTolerances(atol=atol / 2)
         self._x.array_w[:] = x
-        self._snes.solve(None, self._x)
+        with blame_options():
+            self._snes.solve(None, self._x)
         x[:] = self._x.array_r
         return bool(self._snes.getConvergedReason() > 0)
 

@@ -12,6 +12,7 @@ from .assignment import Assignment
 from .couplings import Alone, Joint, Sweeps
 from .methods import Method, Stage
 from .newton import Effort
+from .snes import wants_serial_preconditioner
 from .state import State
 from .variance import Memory
 
@@ -21,7 +22,9 @@ _KEPT_SETS, _KEPT_NODES = 64, 200_000  # small problems meet the same few sets a
 class Stepper:
     def __init__(self, state: State, method: Method, coupling: str, rtol: float, memory: Memory | None = None) -> None:
         self.state, self.method, self.memory, self._rtol = state, method, memory, rtol
-        self._coupled = Sweeps if coupling == "sweeps" else Joint
+        # A joint solve is the faster one wherever it was measured, but needs a preconditioner that spans ranks.
+        sweeps = coupling == "sweeps" or (coupling == "auto" and wants_serial_preconditioner())
+        self._coupled = Sweeps if sweeps else Joint
         self._piece = state.piece
         self._teams = Teams(self._piece.comm)
         self._kept: OrderedDict[bytes, tuple[Assignment, Alone | None]] = OrderedDict()

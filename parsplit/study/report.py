@@ -72,7 +72,9 @@ def _row(study: Study, steps: int) -> Row:
 
 def draw_errors(axes: Any, rows: list[Row], label: str) -> None:
     _, h, error, low, high, _, _ = np.array(rows).T
-    axes.errorbar(h, error, yerr=np.array([error - low, high - error]), marker="o", markersize=4, capsize=2, label=label)
+    axes.errorbar(
+        h, error, yerr=np.array([error - low, high - error]), marker="o", markersize=4, capsize=2, label=label
+    )
     axes.set(xscale="log", yscale="log" if error.max() > 0 else "linear", xlabel="step size h", ylabel="relative error")
 
 
