@@ -45,6 +45,9 @@ class Alone:
         equations, newton = self._solvers[0] if self._solvers else self._add_solver(self.owned, SELF, None)
         return self._run(equations, newton, rate, x, base, step, atol)
 
+    def store(self, values: np.ndarray, field: np.ndarray) -> None:
+        self.patch.scatter(values, field)
+
     def _add_solver(self, nodes: np.ndarray, comm: Comm, ghosts: Link | None) -> tuple[Equations, Newton]:
         problem, free = self.operator.problem, self.operator.free
         equations = Equations(self.operator, nodes * free, self.owned * free, comm, ghosts)
@@ -106,6 +109,9 @@ class Joint(Alone):
             self._links.append(self._piece.link(patch, offered, beside_owned))
             self._joint = self._add_solver(self.owned, self.comm, self._links[-1])
         return self._run(*self._joint, rate, x, base, step, atol)
+
+    def store(self, values: np.ndarray, field: np.ndarray) -> None:
+        super().store(np.where(self.owned, values, self.patch.gather(field)), field)
 
     def close(self) -> None:
         super().close()

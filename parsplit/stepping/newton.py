@@ -85,12 +85,13 @@ class Newton:
             "snes_max_it": 1000 if sturdy else 100,  # a degenerate front gains one cell per iteration
             "snes_max_funcs": 10**9,
             "snes_divergence_tolerance": 1e100,
-            "snes_linesearch_type": "basic" if traits.linear else "bt",
             "ksp_type": "gmres" if sturdy else "cg" if traits.symmetric else "bcgs",
             "ksp_rtol": 1e-10 if traits.linear else 1e-6 if sturdy else 1e-2,
             "ksp_max_it": 1000,
             "pc_type": "jacobi",
         }
+        if traits.linear and not database.hasName("snes_type"):
+            options["snes_linesearch_type"] = "basic"
         chosen = database.getString("pc_type", "")
         if not database.hasName("ksp_type") and not database.hasName("ksp_pc_side"):
             options["ksp_norm_type"] = "unpreconditioned"

@@ -50,20 +50,23 @@ class Stepper:
         content -= state.wall_content()
         if self.memory and kick is not None:
             content += self.memory.apply(kick, h)
+        self._store(job, solver, values)
+        for nodes, prescribed in walls:
+            state.u[nodes] = prescribed
+        state.refresh(self.changed, content + state.wall_content(), solver.solved_nodes if solver else 0)
+        if self.memory:
+            self.memory.refresh(draw.ids, self.method.last_stage(t, h))
+
+    def _store(self, job: Assignment, solver: Alone | None, values: np.ndarray) -> None:
+        """Each new value goes from the one rank that owns its row to every rank that stores its node."""
+        state, piece = self.state, self._piece
         if solver:
-            kept = values if type(solver) is Alone else np.where(solver.owned, values, solver.patch.gather(state.u))
-            solver.patch.scatter(kept, state.u)
+            solver.store(values, state.u)
         if piece.peers:
             senders = [peer for peer in piece.peers if peer in job.active]
             piece.publish(state.u, values, solver.shared if solver else {}, senders)
-        for nodes, prescribed in walls:
-            state.u[nodes] = prescribed
-        content += state.wall_content()
         self.solves[job.active] += 1
         self.changed = job.touched[piece.region.subdomains] | state.on_moving_wall | bool(self.memory)
-        state.refresh(self.changed, content, solver.solved_nodes if solver else 0)
-        if self.memory:
-            self.memory.refresh(draw.ids, self.method.last_stage(t, h))
 
     def _solve(
         self, solver: Alone, draw: Draw, t: float, h: float, kick: np.ndarray | None

@@ -43,9 +43,8 @@ class Memory:
         outgoing = {}
         with together(piece.comm):
             for terms in evaluate_terms(medium, self._state.u, ids[owners == piece.comm.rank], stage):
-                values = np.where(terms.rate.operator.free, terms.values, 0.0)
-                if not np.isfinite(values).all():
-                    terms.rate.check_sources(terms.u)
+                # Any g_l keeps the step unbiased. Bad data are reported by the step that solves with them.
+                values = np.where(np.isfinite(terms.values), terms.values, 0.0) * terms.rate.operator.free
                 terms.patch.scatter(values, self.rates[terms.colour])
                 if piece.peers:
                     outgoing[terms.colour] = values, piece.shared(terms.patch, np.ones(len(values), bool), piece.peers)
