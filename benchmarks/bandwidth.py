@@ -31,7 +31,8 @@ def measure(nodes: list[int]) -> None:
     region = Region(Decomposition(case.grid, [1] * len(nodes), [0.0] * len(nodes)))
     patch = Patch(region, region.subdomains)
     stencil, weights = Stencil(patch, 2), patch.all_cells()
-    u, out, sums, b = np.random.default_rng(0).random((4, patch.size))
+    u, out = np.random.default_rng(0).random((2, patch.size))
+    sums, *iterates = np.ones((4, patch.size), np.float32)
     stencil.entries[:], singles, count = 0, np.full(stencil.entries.shape, 0.01, np.float32), len(stencil.entries)
     geometry = patch.cells, region.edge_scales, 4.0, weights, u
     # An array that is updated counts twice: once read, once written.
@@ -44,8 +45,8 @@ def measure(nodes: list[int]) -> None:
         ),
         (
             "polynomial term",
-            partial(kernels.products.relax, stencil.segments, singles, sums, 0.1, 0.1, b, u, out),
-            40 + 4 * count,
+            partial(kernels.products.relax, stencil.segments, singles, sums, 0.1, 0.1, *iterates),
+            20 + 4 * count,
         ),
     ):
         vectors = np.ones((3, size * patch.size // 32))

@@ -22,7 +22,7 @@ def bytes_per_stored_node(case: Case) -> int:
 def bytes_per_solved_node(case: Case) -> int:
     dim, problem = case.grid.dim, case.problem
     neighbours = 3**dim - 1 if problem.alpha.in_u else 2 * dim if problem.p == 2 else 2 * dim**2
-    return 8 * (neighbours + 30)
+    return 12 * neighbours + 250
 
 
 def machine_memory() -> int:

@@ -25,7 +25,8 @@ class Shell:
     def __init__(self, stencil: Stencil, solved: np.ndarray, comm: Comm, ghosts: Link | None) -> None:
         self._stencil, self._solved, self._comm, self._ghosts = stencil, solved, comm, ghosts
         self._entries = np.empty(stencil.entries.shape, np.float32)
-        self._sums, self._norms, self._right, self._work = np.empty((4, len(solved)))
+        self._sums, self._right, *self._iterates = np.empty((4, len(solved)), np.float32)
+        self._norms, self._work = np.empty(len(solved)), np.empty(len(solved) if ghosts else 0)
         self._scaled = stencil.segments, self._entries, self._sums
 
     def assemblyEnd(self, *_: Any) -> None:
@@ -52,11 +53,12 @@ class Shell:
     def getDiagonal(self, _: Any, diagonal: Any) -> None:
         diagonal.array_w[:] = np.where(self._solved, self._stencil.diagonal(), 1.0)
 
-    def precondition(self, residual: np.ndarray, out: np.ndarray) -> None:
+    def apply(self, _: Any, residual: Any, result: Any) -> None:
+        """The preconditioner. A power of two near the residual's norm keeps single precision in its range."""
+        unit = math.ldexp(1, math.frexp(residual.norm())[1])
         centre, radius = (1 + self._least) / 2, (1 - self._least) / 2
-        latest, before = (out, self._work) if self._terms % 2 else (self._work, out)
-        kernels.products.begin_relaxation(residual, self._norms, 1 / centre, self._right, latest, before)
-        ratio = radius / centre
+        (latest, before), ratio = self._iterates, radius / centre
+        kernels.products.begin_relaxation(residual.array_r, self._norms, unit, 1 / centre, self._right, latest, before)
         for _ in range(self._terms - 1):
             previous, ratio = ratio, 1 / (2 * centre / radius - ratio)
             if self._ghosts:
@@ -64,14 +66,12 @@ class Shell:
             kernels.products.relax(*self._scaled, ratio * previous, 2 * ratio / radius, self._right, latest, before)
             latest, before = before, latest
         if self._ghosts:
-            out[self._ghosts.incoming] = 0
+            latest[self._ghosts.incoming] = 0
+        np.multiply(latest, unit, out=result.array_w, dtype=float)
 
 
 class Polynomial:
     """The context of PETSc's Python preconditioner."""
 
     def __init__(self, shell: Shell) -> None:
-        self._shell = shell
-
-    def apply(self, _: Any, residual: Any, result: Any) -> None:
-        self._shell.precondition(residual.array_r, result.array_w)
+        self.apply = shell.apply

@@ -18,7 +18,9 @@ _TYPES = {
     "vector": numba.float64[::1],
     "input": numba.types.Array(numba.float64, 1, "C", readonly=True),  # PETSc lends read-only arrays
     "matrix": numba.float64[:, ::1],
-    "singles": numba.float32[:, ::1],
+    "single": numba.float32,
+    "singles": numba.float32[::1],
+    "diagonals": numba.float32[:, ::1],
     "table": numba.int64[:, ::1],
     "unsigned": numba.uint64[:, ::1],
 }

@@ -2,6 +2,7 @@
 
 Row j of J x is row_sums[j] x[j] + sum_d entries[d, j] (x[neighbour d] - x[j]). In this form rounded
 entries still annihilate constants, so single precision serves for them and halves the memory traffic.
+The residual stays in double precision, and it alone decides the result.
 """
 
 import numpy as np
@@ -11,7 +12,7 @@ from .compiling import inlined, kernel
 from .segments import LONGEST
 
 
-@kernel("matrix vector vector singles vector vector")
+@kernel("matrix vector vector diagonals singles vector")
 def scale_rows(
     entries: ndarray, row_sums: ndarray, solved: ndarray, scaled: ndarray, scaled_sums: ndarray, norms: ndarray
 ) -> float:
@@ -64,7 +65,7 @@ def _add_neighbours(segments: ndarray, s: int, entries: ndarray, factor: float, 
         done += 2
 
 
-@kernel("unsigned singles vector vector input vector")
+@kernel("unsigned diagonals singles vector input vector")
 def multiply(segments: ndarray, entries: ndarray, row_sums: ndarray, norms: ndarray, x: ndarray, y: ndarray) -> None:
     """y = norms S x."""
     for s in range(len(segments)):
@@ -76,15 +77,18 @@ def multiply(segments: ndarray, entries: ndarray, row_sums: ndarray, norms: ndar
             y[start + i] *= norms[start + i]
 
 
-@kernel("input vector real vector vector vector")
-def begin_relaxation(given: ndarray, norms: ndarray, gain: float, b: ndarray, first: ndarray, zero: ndarray) -> None:
+@kernel("input vector real real singles singles singles")
+def begin_relaxation(
+    given: ndarray, norms: ndarray, unit: float, gain: float, b: ndarray, first: ndarray, zero: ndarray
+) -> None:
     """The scaled right-hand side b, and the two iterates from which `relax` goes on."""
     for i in range(uint64(len(b))):
-        value = given[i] / norms[i]
+        value = given[i] / (unit * norms[i])
+        value = value if abs(value) > 1e-30 else 0.0
         b[i], first[i], zero[i] = value, gain * value, 0.0
 
 
-@kernel("unsigned singles vector real real vector input vector")
+@kernel("unsigned diagonals singles single single singles singles singles")
 def relax(
     segments: ndarray,
     entries: ndarray,
@@ -95,7 +99,7 @@ def relax(
     x: ndarray,
     y: ndarray,
 ) -> None:
-    """y = x + momentum (x - y) + gain (b - S x)."""
+    """y = x + momentum (x - y) + gain (b - S x), all in single precision."""
     for s in range(len(segments)):
         start = segments[s, 1]
         for i in range(segments[s, 0]):
