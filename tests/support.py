@@ -30,7 +30,7 @@ def start(*arguments, ranks=None, env=None, **options):
     return subprocess.Popen(list(map(str, command)), env=ENVIRONMENT | (env or {}), **pipes, **options)
 
 
-def finish(process, timeout=240):
+def finish(process, timeout=150):
     try:
         out, err = process.communicate(timeout=timeout)
     except subprocess.TimeoutExpired:
@@ -43,7 +43,7 @@ def finish(process, timeout=240):
     return subprocess.CompletedProcess(process.args, process.returncode, out, err)
 
 
-def python(*arguments, status=0, timeout=240, **options):
+def python(*arguments, status=0, timeout=150, **options):
     done = finish(start(*arguments, **options), timeout)
     assert done.returncode == status, done.stdout + done.stderr
     return done

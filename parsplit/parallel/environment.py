@@ -53,24 +53,24 @@ def start(petsc_options: Sequence[str] = (), alone: bool = False) -> None:
 
     Collective on all ranks, unless `alone` says that the others may never call it.
     """
-    petsc = sys.modules.get("petsc4py.PETSc")
-    if petsc and petsc.Sys.isInitialized():  # perhaps on some ranks only, so no messages here
-        _check()
-        petsc.Options().insertString(" ".join(f'"{word}"' if " " in word else word for word in petsc_options))
-        return
     try:
         _check()
     except InputError as error:
         if alone:
             raise
         _agree(error)
-    if not alone:
-        _agree(None)
     import petsc4py
     from mpi4py import MPI
 
-    # PETSc's handlers would turn a closed pipe into an abort.
-    petsc4py.init(["parsplit", "-no_signal_handler", *petsc_options], comm=MPI.COMM_SELF if alone else None)
+    petsc = _load_petsc()
+    if not alone:
+        _agree(None)
+        alone = MPI.COMM_WORLD.allreduce(petsc.Sys.isInitialized()) > 0  # those ranks would not join in
+    if petsc.Sys.isInitialized():
+        petsc.Options().insertString(" ".join(f'"{word}"' if " " in word else word for word in petsc_options))
+    else:
+        # PETSc's handlers would turn a closed pipe into an abort.
+        petsc4py.init(["parsplit", "-no_signal_handler", *petsc_options], comm=MPI.COMM_SELF if alone else None)
 
 
 def _agree(error: InputError | None) -> None:
@@ -117,6 +117,7 @@ def _check() -> None:
         )
 
 
+@cache
 def _load_petsc() -> Any:
     try:
         import petsc4py.lib
