@@ -70,10 +70,17 @@ def test_adaptive_probabilities_spend_the_budget_in_proportion_to_the_rates(seed
     np.testing.assert_allclose(tau, np.clip(rates / theta, LEAST_TAU, 1))
 
 
-@pytest.mark.parametrize(("shares", "rho"), [([0.5, 0.6], 0.1), ([0.01, 0.02], 0.1), ([0.0, 1.0], 0)])
-def test_the_predictor_takes_everything_when_one_side_is_empty(shares, rho):
+@pytest.mark.parametrize(
+    ("shares", "rho", "outcomes"),
+    [
+        ([0.5, 0.6], 0.25, [{}, {0: 0.75, 1: 0.75}]),
+        ([0.01, 0.02], 0.25, [{}, {0: 0.25, 1: 0.25}]),
+        ([0.0, 1.0], 0, [{0: 1, 1: 1}]),
+    ],
+)
+def test_the_predictor_when_one_side_is_empty(shares, rho, outcomes):
     draws = [Predictor(rho, Forecast(shares)).draw(Step(index, 0, 1, 2)).as_dict() for index in range(50)]
-    assert draws == [{0: 1, 1: 1}] * 50
+    assert all(draw in outcomes for draw in draws) and all(outcome in draws for outcome in outcomes)
 
 
 def test_the_predictor_follows_the_pulse():

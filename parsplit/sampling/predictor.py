@@ -17,7 +17,7 @@ class Forecast(Protocol):
 
 
 class Predictor:
-    """The subdomains whose share reaches rho, with probability 1 - rho; otherwise the rest, if any."""
+    """The subdomains whose share reaches rho, with probability 1 - rho; otherwise the rest. Either may be empty."""
 
     def __init__(self, rho: float, forecast: Forecast) -> None:
         self._rho, self._forecast = rho, forecast
@@ -25,9 +25,6 @@ class Predictor:
 
     def draw(self, step: Step) -> Draw:
         passes = self._forecast.shares(step.index) >= self._rho if self._rho else np.ones(step.subdomains, bool)
-        if passes.all() or not passes.any():
-            # An empty step would only add variance, so the one set that exists is certain.
-            return Draw(np.arange(step.subdomains), np.ones(step.subdomains))
         take_rest = step.random().random() < self._rho
         ids = (passes != take_rest).nonzero()[0]
         return Draw(ids, np.full(len(ids), self._rho if take_rest else 1 - self._rho))
