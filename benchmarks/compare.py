@@ -23,6 +23,7 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("--solvers", nargs="+", choices=SOLVERS, default=SOLVERS)
     parser.add_argument("--quick", action="store_true", help=f"headline runs only, at most {QUICK_LIMIT} s each")
     parser.add_argument("--limit", type=float, metavar="SECONDS", help="another time limit for every run")
+    parser.add_argument("--repeat", type=int, default=1, metavar="N", help="take the median of N for the short runs")
     parser.add_argument("--keep", action="store_true", help="keep the rows of results.csv that are not rerun")
     parser.add_argument(
         "--peers-python", type=Path, default=Path(sys.executable), metavar="PATH", help="has py-pde and FiPy"
@@ -56,6 +57,9 @@ def measure(case_name: str, name: str, options: argparse.Namespace) -> Iterator[
             if index == 0:
                 solver.prepare(case)
             outcome = solver.run(case, settings, limit)
+            if outcome.seconds < QUICK_LIMIT:
+                again = [solver.run(case, settings, limit).seconds for _ in range(options.repeat - 1)]
+                outcome = replace(outcome, seconds=float(np.median([outcome.seconds, *again])))
             if not np.isfinite(outcome.u).all():
                 raise NoResult("unstable")
             exact = converged(case, solvers[judge], CONVERGED[case_name][judge], options.output / "converged")
