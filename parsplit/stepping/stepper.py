@@ -16,13 +16,13 @@ from .snes import wants_serial_preconditioner
 from .state import State
 from .variance import Memory
 
-_KEPT_SETS, _KEPT_NODES = 64, 200_000  # small problems meet the same few sets again and again
+_KEPT_SETS, _KEPT_NODES = 16, 30_000  # small problems meet the same few sets again and again
 
 
 class Stepper:
     def __init__(self, state: State, method: Method, coupling: str, rtol: float, memory: Memory | None = None) -> None:
         self.state, self.method, self.memory, self._rtol = state, method, memory, rtol
-        # A joint solve is the faster one wherever it was measured, but needs a preconditioner that spans ranks.
+        # A joint solve was as fast or faster wherever it was measured, but needs a preconditioner that spans ranks.
         sweeps = coupling == "sweeps" or (coupling == "auto" and wants_serial_preconditioner())
         self._coupled = Sweeps if sweeps else Joint
         self._piece = state.piece
