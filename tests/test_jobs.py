@@ -5,6 +5,7 @@ import shutil
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import pytest
@@ -21,7 +22,9 @@ def start_script(name, *arguments):
     environment = ENVIRONMENT | {"PARSPLIT": str(Path(sys.executable).with_name("parsplit"))}
     pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
     command = [ROOT / "jobs" / name, *map(str, arguments)]
-    return subprocess.Popen(command, env=environment, start_new_session=True, **pipes)
+    # A shell cannot trap a signal that it inherits as ignored, as SIGINT is when the tests run in the background.
+    heed_interrupts = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    return subprocess.Popen(command, env=environment, start_new_session=True, preexec_fn=heed_interrupts, **pipes)
 
 
 def test_arguments_stay_text(tmp_path):
