@@ -3,7 +3,7 @@
 import logging
 import sys
 from collections.abc import Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from importlib import import_module
 
 from .. import signals
@@ -18,9 +18,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     _show_log()
     try:
         arguments = parse_arguments(sys.argv[1:] if argv is None else list(argv))
-        if arguments.command not in ("run", "study"):
-            return import_module(f".{arguments.command}", __name__).main(arguments) or 0
-        with signals.deferred():  # from the start: a batch system may signal while we are still loading
+        # From the start: a batch system may signal while we are still loading.
+        with signals.deferred() if arguments.command in ("run", "study") else nullcontext():
             return import_module(f".{arguments.command}", __name__).main(arguments) or 0
     except ParsplitError as error:
         _report(f"parsplit: {'' if isinstance(error, Stopped) else 'error: '}{error}")

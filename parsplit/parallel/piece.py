@@ -95,6 +95,7 @@ class Link:
         self._outgoing, self._outbox, sending = prepare(sends, comm.Send_init)
         self.incoming, self._inbox, receiving = prepare(receives, comm.Recv_init)
         self._requests = receiving + sending
+        self._copy = np.empty(0)
 
     def exchange(self, values: np.ndarray) -> np.ndarray:
         """The peers' values for the nodes `incoming`."""
@@ -107,6 +108,13 @@ class Link:
         """Overwrite the incoming nodes."""
         values[self.incoming] = self.exchange(values)
         return values
+
+    def completed(self, values: np.ndarray) -> np.ndarray:
+        """Like `fill`, for values that must not be written to. The result lasts until the next call."""
+        if len(self._copy) != len(values):
+            self._copy = np.empty(len(values))
+        self._copy[:] = values
+        return self.fill(self._copy)
 
     def close(self) -> None:
         while self._requests:

@@ -149,7 +149,7 @@ class Rate:
     def weights(self, u: np.ndarray) -> np.ndarray:
         if not self._alpha:
             return self._weights
-        # Iterates may stray to where alpha is negative or undefined; `check` refuses a solution that does.
+        # Iterates may stray to where alpha is negative or undefined; `check_alpha` refuses a solution that does.
         return self._on_cells(np.fmax(self._alpha.value(self._centres(u)), 0.0))
 
     def _centres(self, u: np.ndarray) -> np.ndarray:

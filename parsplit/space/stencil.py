@@ -27,8 +27,9 @@ class Stencil:
         self.entries = np.empty((len(steps), patch.size))
         self.row_sums = np.empty(patch.size)
 
-    def diagonal(self) -> np.ndarray:
-        return self.row_sums - self.entries.sum(axis=0)
+    def diagonal(self, solved: np.ndarray | bool = True) -> np.ndarray:
+        """Rows that are not `solved` count as the identity's."""
+        return np.where(solved, self.row_sums - self.entries.sum(axis=0), 1.0)
 
     def columns(self, cells: np.ndarray) -> np.ndarray:
         """The node that each entry belongs to, or -1 where none of the nonzero `cells` joins the two."""

@@ -25,7 +25,6 @@ class Equations:
         self._unit = 1 / operator.medium.least_capacity
         self._mass = operator.mass * self._unit
         self._stencil = operator.new_stencil()
-        self._work = np.empty(self.size) if ghosts else self._mass
         self._columns: np.ndarray | None = None
         self._version, self._linearized_for = 0, None
         problem = operator.problem
@@ -38,10 +37,7 @@ class Equations:
         self._rate, self._base, self._step = rate, base, step * self._unit
 
     def completed(self, x: np.ndarray) -> np.ndarray:
-        if not self._ghosts:
-            return x
-        self._work[:] = x
-        return self._ghosts.fill(self._work)
+        return self._ghosts.completed(x) if self._ghosts else x
 
     def residual(self, x: np.ndarray, out: np.ndarray) -> None:
         u = self.completed(x)
@@ -76,5 +72,5 @@ class Equations:
             neighbours = numbers[self._stencil.columns(self._rate.operator.corner_weights)]
             neighbours[:, self.solved == 0] = -1
             self._columns = np.vstack([own, neighbours]).T.ravel()
-        values = np.vstack([np.where(self.solved, self._stencil.diagonal(), 1.0), self._stencil.entries]).T
+        values = np.vstack([self._stencil.diagonal(self.solved), self._stencil.entries]).T
         return np.arange(self.size + 1) * values.shape[1], self._columns, values.ravel()

@@ -71,7 +71,7 @@ class Newton:
         newton, krylov = snes.iterations
         self._effort.newton += newton
         self._effort.krylov += krylov
-        self.moved |= newton > 1 or (newton == 1 and "SNORM" not in snes.reason)
+        self.moved |= newton > 1 or (newton == 1 and not snes.stopped_at_rounding)
         if not converged:
             self.reason = snes.reason
         return converged
@@ -85,7 +85,7 @@ class Newton:
             "snes_max_it": 1000 if sturdy else 100,  # a degenerate front gains one cell per iteration
             "snes_max_funcs": 10**9,
             "snes_divergence_tolerance": 1e100,
-            "ksp_type": "gmres" if sturdy else "cg" if traits.symmetric else "bcgs",
+            "ksp_type": "cg" if traits.symmetric else "bcgs",
             "ksp_rtol": 1e-10 if traits.linear else 1e-6 if sturdy else 1e-2,
             "ksp_max_it": 1000,
             "pc_type": "jacobi",

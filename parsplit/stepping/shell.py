@@ -26,7 +26,7 @@ class Shell:
         self._stencil, self._solved, self._comm, self._ghosts = stencil, solved, comm, ghosts
         self._entries = np.empty(stencil.entries.shape, np.float32)
         self._sums, self._right, *self._iterates = np.empty((4, len(solved)), np.float32)
-        self._norms, self._work = np.empty(len(solved)), np.empty(len(solved) if ghosts else 0)
+        self._norms = np.empty(len(solved))
         self._scaled = stencil.segments, self._entries, self._sums
 
     def assemblyEnd(self, *_: Any) -> None:
@@ -44,14 +44,13 @@ class Shell:
     def mult(self, _: Any, given: Any, result: Any) -> None:
         x, y = given.array_r, result.array_w
         if self._ghosts:
-            self._work[:] = x
-            x = self._ghosts.fill(self._work)
+            x = self._ghosts.completed(x)
         kernels.products.multiply(*self._scaled, self._norms, x, y)
         if self._ghosts:
             y[self._ghosts.incoming] = 0
 
     def getDiagonal(self, _: Any, diagonal: Any) -> None:
-        diagonal.array_w[:] = np.where(self._solved, self._stencil.diagonal(), 1.0)
+        diagonal.array_w[:] = self._stencil.diagonal(self._solved)
 
     def apply(self, _: Any, residual: Any, result: Any) -> None:
         """The preconditioner. A power of two near the residual's norm keeps single precision in its range."""

@@ -145,6 +145,10 @@ class Snes:
         return self._snes.getIterationNumber(), self._snes.getLinearSolveIterations()
 
     @property
+    def stopped_at_rounding(self) -> bool:
+        return bool(self._snes.getConvergedReason() == PETSc.SNES.ConvergedReason.CONVERGED_SNORM_RELATIVE)
+
+    @property
     def reason(self) -> str:
         code = self._snes.getConvergedReason()
         return next((name for name, value in vars(PETSc.SNES.ConvergedReason).items() if value == code), str(code))
