@@ -7,7 +7,10 @@ import numpy as np
 from ..case.expressions import Coefficient, Values
 from ..case.problem import Problem
 from ..errors import InputError
+from .patch import Patch
 from .region import Region
+
+Wall = tuple[Coefficient, np.ndarray, list[np.ndarray]]  # the prescribed value, its nodes and their coordinates
 
 
 def require(
@@ -53,8 +56,18 @@ class Medium:
         """Nodes and their prescribed values. Where faces meet, the later of xmin, xmax, ymin, ... decides."""
         return [(nodes, sample(data, t, positions)) for data, nodes, positions in self._walls]
 
+    def walls_on(self, patch: Patch) -> list[Wall]:
+        """Those that need `prescribe`."""
+        faces = self.problem.values if self.walls_move else ()
+        return [(face.data, *patch.face(face.axis, face.upper)) for face in faces]
+
+    @staticmethod
+    def prescribe(t: float, walls: list[Wall], u: np.ndarray) -> None:
+        for data, nodes, positions in walls:
+            if len(nodes):
+                u[nodes] = sample(data, t, positions)
+
     def initial(self, t: float, out: np.ndarray) -> np.ndarray:
         self.evaluate(self.problem.initial, t, out)
-        for nodes, values in self.wall_values(t):
-            out[nodes] = values
+        self.prescribe(t, self._walls, out)
         return out

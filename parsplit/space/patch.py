@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 
 from . import kernels
-from .region import Region
+from .region import Region, as_tables
 
 
 def _unite(region: Region, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -27,8 +27,12 @@ class Patch:
         self._positions: dict[tuple[int, bool], np.ndarray] = {}
 
     def segments(self, steps: np.ndarray) -> np.ndarray:
-        region = self.region
-        return kernels.segments.find(self.runs, self._rows, region.counts, region.wraps, steps, self.size)
+        region, room, count = self.region, len(self.runs), -1
+        while count < 0:
+            room = 2 * room + 64
+            table = np.empty((room, 2 + len(steps)), np.int32)
+            count = kernels.segments.find(self.runs, self._rows, region.counts, region.wraps, steps, self.size, table)
+        return table[:count]
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -38,6 +42,11 @@ class Patch:
     def spans(self, ids: np.ndarray) -> np.ndarray:
         """Where subdomains cover the patch's nodes."""
         boxes = self._boxes if ids is self.ids and not np.any(self._margin) else self.region.boxes(ids)
+        return kernels.runs.intersect(boxes, self.runs, self._rows, self.region.counts[1])
+
+    def own_cell_spans(self) -> np.ndarray:
+        """Where the patch's own subdomains have cells."""
+        boxes = self.region.boxes(self.ids, cells=True)
         return kernels.runs.intersect(boxes, self.runs, self._rows, self.region.counts[1])
 
     def cell_spans(self, ids: np.ndarray) -> np.ndarray:
@@ -54,18 +63,22 @@ class Patch:
     def cell_weights(self, spans: np.ndarray, scale: np.ndarray) -> np.ndarray:
         """The sum of scale_l chi_l on the cells."""
         out = np.zeros(self.size)
-        kernels.runs.add_products(spans, scale, *self.region.cell_chi, out)
+        kernels.copies.add_products(spans, scale, self.region.cell_chi, out)
         return out
 
     def node_weights(self, spans: np.ndarray, scale: np.ndarray) -> np.ndarray:
         out = np.zeros(self.size)
-        kernels.runs.add_products(spans, scale, *self.region.node_chi, out)
+        kernels.copies.add_products(spans, scale, self.region.node_chi, out)
         return out
+
+    def add_product(self, factors: list[np.ndarray], scale: np.ndarray | float, out: np.ndarray) -> None:
+        """out += scale times the product of `factors`, which are given along the region's axes."""
+        kernels.copies.add_product(self.runs, as_tables(factors), np.atleast_1d(scale), out)
 
     def labels(self, spans: np.ndarray, values: np.ndarray, elsewhere: float) -> np.ndarray:
         """For each node the value of the last subdomain that covers it."""
         out = np.full(self.size, float(elsewhere))
-        kernels.runs.assign(spans, values.astype(float), out)
+        kernels.copies.assign(spans, values.astype(float), out)
         return out
 
     def all_cells(self) -> np.ndarray:
@@ -91,16 +104,16 @@ class Patch:
 
     def gather(self, field: np.ndarray) -> np.ndarray:
         out = np.empty(self.size)
-        kernels.runs.transfer(self.runs, self.region.counts[0], self.region.counts[1], field, out, False)
+        kernels.copies.transfer(self.runs, self.region.counts[0], self.region.counts[1], field, out, False)
         return out
 
     def scatter(self, values: np.ndarray, field: np.ndarray) -> None:
-        kernels.runs.transfer(self.runs, self.region.counts[0], self.region.counts[1], field, values, True)
+        kernels.copies.transfer(self.runs, self.region.counts[0], self.region.counts[1], field, values, True)
 
     def along(self, axis: int, table: np.ndarray) -> np.ndarray:
         """For each node the entry of `table` at the region's index along `axis`."""
         out = np.empty(self.size)
-        kernels.runs.look_up(self.runs, axis, table, out)
+        kernels.copies.look_up(self.runs, axis, table, out)
         return out
 
     def position(self, axis: int, centre: bool = False) -> np.ndarray:

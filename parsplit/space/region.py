@@ -17,6 +17,14 @@ def stored_nodes(axis: AxisParts, parts: np.ndarray) -> np.ndarray:
     return stored
 
 
+def as_tables(rows: Sequence[np.ndarray]) -> np.ndarray:
+    """One row per axis, as the kernels take them: of equal length, and 1 for an absent axis."""
+    tables = np.ones((3, max(1, *map(len, rows))))
+    for table, row in zip(tables, rows, strict=False):
+        table[: len(row)] = row
+    return tables
+
+
 class _AxisView:
     """An axis's parts in the region's indices. Index `len(kept)` is index 0 again, across a periodic seam."""
 
@@ -49,9 +57,9 @@ class Region:
         absent = 3 - self.grid.dim  # the kernels always see three axes
         self.counts = np.array([*self.shape[::-1], *[1] * absent])
         self.wraps = np.array([*self.grid.periodic, *[0] * absent], dtype=int)
-        self.edge_scales = np.r_[self.grid.spacing**-2, [0.0] * absent]
-        self.cell_chi = [view.cell_chi for view in self._views] + [np.ones(1)] * absent
-        self.node_chi = [view.node_chi for view in self._views] + [np.ones(1)] * absent
+        self.edge_scales = self.grid.spacing**-2
+        self.cell_chi = as_tables([view.cell_chi for view in self._views])
+        self.node_chi = as_tables([view.node_chi for view in self._views])
 
     def boxes(self, ids: np.ndarray, margin: np.ndarray | int = 0, cells: bool = False) -> np.ndarray:
         """The stored nodes (or cells) of subdomains as the kernels' boxes, labelled by their place in `ids`."""
@@ -69,7 +77,16 @@ class Region:
                 boxes = np.concatenate([boxes, below + lap, above - lap])
             boxes[:, ends] = np.minimum(np.maximum(boxes[:, ends], 0), count)
             boxes[:, 2 * axis + 1] -= cells and not self.wraps[axis]
-        return boxes[(boxes[:, 0:6:2] < boxes[:, 1:6:2]).all(axis=1)]
+        boxes = boxes[(boxes[:, 0:6:2] < boxes[:, 1:6:2]).all(axis=1)]
+        return boxes[np.argsort(boxes[:, 6], kind="stable")] if self.wraps.any() else boxes
+
+    def frames(self, ids: np.ndarray, spans: np.ndarray) -> np.ndarray:
+        """Own subdomains as the survey kernel takes them, given the `spans` in which they cover a patch."""
+        frames, edges = np.zeros((len(ids), 9), int), spans[:, 2].searchsorted(np.arange(len(ids) + 1, dtype=np.uint64))
+        frames[:, 0], frames[:, 1], frames[:, 5:8] = edges[:-1], edges[1:], 1
+        for axis, (view, part) in enumerate(zip(self._views, self.decomposition.split(ids), strict=True)):
+            frames[:, 2 + axis], frames[:, 5 + axis] = (view.low + view.shift)[part], (view.high - view.low)[part]
+        return frames
 
     def homes(self) -> np.ndarray:
         """For each own subdomain the box of nodes at home in it. Over all ranks these tile the grid."""

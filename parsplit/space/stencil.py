@@ -1,7 +1,6 @@
 """A Jacobian on a patch, stored by diagonals."""
 
 import itertools
-from functools import cache
 
 import numpy as np
 
@@ -9,22 +8,13 @@ from . import kernels
 from .patch import Patch
 
 
-@cache
-def _layout(dim: int, reach: int) -> tuple[np.ndarray, np.ndarray]:
-    """The steps to the neighbours that differ along at most `reach` axes, and which leads from corner a to b."""
-    choices = [(-1, 0, 1) if axis < dim else (0,) for axis in range(3)]
-    steps = [step for step in itertools.product(*choices) if 0 < np.count_nonzero(step) <= reach]
-    corners = np.arange(2**dim)[:, None] >> np.arange(3) & 1
-    links = [[steps.index(tuple(b - a)) if tuple(b - a) in steps else -1 for b in corners] for a in corners]
-    return np.array(steps), np.array(links)
-
-
 class Stencil:
-    def __init__(self, patch: Patch, reach: int) -> None:
-        self._patch = patch
-        steps, self.links = _layout(patch.dim, reach)
-        self.segments = patch.segments(steps)
-        self.entries = np.empty((len(steps), patch.size))
+    """`reach` is the number of axes along which a neighbour may differ."""
+
+    def __init__(self, patch: Patch, reach: int, precision: type) -> None:
+        self._patch, self._steps = patch, kernels.segments.stencil_steps(patch.dim, reach)
+        self.segments = patch.segments(np.array(self._steps))
+        self.entries: np.ndarray = np.empty((len(self._steps), patch.size), precision)
         self.row_sums = np.empty(patch.size)
 
     def diagonal(self, solved: np.ndarray | bool = True) -> np.ndarray:
@@ -34,8 +24,9 @@ class Stencil:
     def columns(self, cells: np.ndarray) -> np.ndarray:
         """The node that each entry belongs to, or -1 where none of the nonzero `cells` joins the two."""
         joined, columns = np.zeros_like(self.entries), np.zeros_like(self.entries)
-        for a, b in np.argwhere(self.links >= 0):
-            kernels.segments.add_shifted(self._patch.cells, 0, a, cells, joined[self.links[a, b]])
+        for a, b in itertools.permutations(range(2**self._patch.dim), 2):
+            if (entry := kernels.segments.link(self._patch.dim, a, b)) < len(self._steps):
+                kernels.segments.add_shifted(self._patch.cells, 0, a, cells, joined[entry])
         nodes = np.arange(self._patch.size, dtype=float)
         for entry, column in enumerate(columns):
             kernels.segments.add_shifted(self.segments, 1 + entry, 0, nodes, column)

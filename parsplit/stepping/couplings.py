@@ -78,7 +78,7 @@ class Alone:
             if equations.fault:
                 raise equations.fault
             if not converged:
-                rate.check_sources(start)
+                rate.source.check(start, self.operator.free)
                 raise SolverError(f"Newton's method did not converge ({newton.reason})")
         return equations.power
 

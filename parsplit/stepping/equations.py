@@ -7,6 +7,7 @@ from ..parallel.piece import Link
 from ..parallel.world import Comm
 from ..space import kernels
 from ..space.operator import Operator, Rate
+from ..space.stencil import Stencil
 from .shell import Shell
 from .snes import Rows
 
@@ -24,7 +25,8 @@ class Equations:
         self.solved, self._counted, self._comm, self._ghosts = solved, counted, comm, ghosts
         self._unit = 1 / operator.medium.least_capacity
         self._mass = operator.mass * self._unit
-        self._stencil = operator.new_stencil()
+        self._operator = operator
+        self._stencils: dict[bool, Stencil] = {}
         self._columns: np.ndarray | None = None
         self._version, self._linearized_for = 0, None
         problem = operator.problem
@@ -50,27 +52,33 @@ class Equations:
         if self.fault:
             out[:] = np.nan  # which stops SNES on every rank at once
 
-    def linearize(self, x: np.ndarray) -> int:
+    def linearize(self, x: np.ndarray, assembled: bool) -> int:
         # Equal steps differ by the rounding of the times. A kept Jacobian must equal a new one to the bit.
         step = float(f"{self._step * self.fraction:.12g}")
-        key = (self._rate.operator, step)
+        key = (self._rate.operator, step, assembled)
         if not (self._steady and key == self._linearized_for):
             try:
-                self._rate.linearize(self.completed(x), step, self._mass, self._stencil)
+                self._rate.linearize(self.completed(x), step, self._mass, self._stencil(assembled))
             except InputError as error:
                 self.fault = error
             self._version, self._linearized_for = self._version + 1, key  # type: ignore[assignment]
         return self._version
 
+    def _stencil(self, assembled: bool) -> Stencil:
+        if assembled not in self._stencils:
+            self._stencils[assembled] = self._operator.new_stencil(np.float64 if assembled else np.float32)
+        return self._stencils[assembled]
+
     def shell(self) -> Shell:
-        return Shell(self._stencil, self.solved, self._comm, self._ghosts)
+        return Shell(self._stencil(assembled=False), self.solved, self._comm, self._ghosts)
 
     def rows(self) -> Rows:
+        stencil = self._stencil(assembled=True)
         if self._columns is None:
             own = (self._comm.exscan(self.size) or 0) + np.arange(self.size)
             numbers = np.r_[self.completed(np.where(self.solved, own, -1.0)), -1].astype(int)
-            neighbours = numbers[self._stencil.columns(self._rate.operator.corner_weights)]
+            neighbours = numbers[stencil.columns(self._rate.operator.corner_weights)]
             neighbours[:, self.solved == 0] = -1
             self._columns = np.vstack([own, neighbours]).T.ravel()
-        values = np.vstack([self._stencil.diagonal(self.solved), self._stencil.entries]).T
+        values = np.vstack([stencil.diagonal(self.solved), stencil.entries]).T
         return np.arange(self.size + 1) * values.shape[1], self._columns, values.ravel()

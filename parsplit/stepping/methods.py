@@ -1,12 +1,12 @@
 """Time methods for M u' = R(t, u), with R the drawn operator. All are diagonally implicit."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
-Samples = Sequence[tuple[float, float]]  # times at which the source is taken, each with its weight
+from ..space.sources import Samples
 
 
 @dataclass(frozen=True)

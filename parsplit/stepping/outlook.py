@@ -4,39 +4,22 @@ An implicit step carries a change as far as diffusion goes in the time h. Were a
 it would act as a wall. So each subdomain lends its rate to those within its reach.
 """
 
-from typing import Any
-
 import numpy as np
 
-from ..space import kernels
 from ..space.decomposition import Decomposition
-from .terms import Terms
+from ..space.survey import Survey
 
 _FRONT_LENGTHS = 2.5  # diffusion lengths that a front covers from a jump
 _FRONT_MARGIN = 1.5
 _LARGEST_EXPONENT = 100.0
 
 
-def _extremes(spans: np.ndarray, values: Any, count: int) -> tuple[Any, Any]:
-    return kernels.sums.extremes(spans, values, count) if np.ndim(values) else (values, values)
-
-
-def measure_outlook(terms: Terms, h: float) -> tuple[Any, Any, Any]:
-    """Per subdomain: how far a front may move in this step, the length of the exponential tail beyond it,
-    and the fastest growth df/du / c."""
-    patch, rate, operator, count = terms.patch, terms.rate, terms.rate.operator, len(terms.patch.ids)
-    problem, weights = operator.problem, operator.corner_weights
-    capacity = _extremes(terms.spans, operator.capacity, count)[0]
-    # The source may build up slopes where there are none yet.
-    heated = terms.u + h * np.where(operator.free, rate.unweighted_source(terms.u), 0)
-    low, high = _extremes(terms.spans, heated, count)
-    squared = kernels.diffusion.squared_slopes(patch.cells, patch.region.edge_scales, weights, heated)
-    slope = _extremes(terms.spans, squared, count)[1] ** 0.5
-    least_alpha, alpha = _extremes(terms.spans, rate.alpha(heated), count)
-    spread = h * np.maximum(alpha, 0) * slope ** (problem.p - 2) / capacity  # the square of the diffusion length
-    front = np.fmin(_FRONT_LENGTHS * spread**0.5, spread * slope / np.maximum(high - low, 1e-280))
-    tail = np.minimum(front, (h * np.maximum(least_alpha, 0) / capacity) ** 0.5) * (problem.p == 2)
-    return front, tail, np.maximum(_extremes(terms.spans, rate.growth(terms.u), count)[1], 0)
+def reach(survey: Survey, p: float, h: float) -> tuple[np.ndarray, np.ndarray]:
+    """Per subdomain: how far a front may move in this step, and the length of the exponential tail beyond it."""
+    per_alpha = h / survey.least_capacity
+    spread = per_alpha * np.maximum(survey.alpha, 0) * survey.slope ** (p - 2)  # the square of the diffusion length
+    front = np.fmin(_FRONT_LENGTHS * spread**0.5, spread * survey.slope / np.maximum(survey.range, 1e-280))
+    return front, np.minimum(front, (per_alpha * np.maximum(survey.least_alpha, 0)) ** 0.5) * (p == 2)
 
 
 def lend_rates(

@@ -24,17 +24,13 @@ class Shell:
 
     def __init__(self, stencil: Stencil, solved: np.ndarray, comm: Comm, ghosts: Link | None) -> None:
         self._stencil, self._solved, self._comm, self._ghosts = stencil, solved, comm, ghosts
-        self._entries = np.empty(stencil.entries.shape, np.float32)
-        self._sums, self._right, *self._iterates = np.empty((4, len(solved)), np.float32)
-        self._norms = np.empty(len(solved))
-        self._scaled = stencil.segments, self._entries, self._sums
+        self._sums, self._weights, self._right, *self._iterates = np.empty((5, len(solved)), np.float32)
+        self._rows = stencil.segments, stencil.entries, self._sums, self._weights
 
     def assemblyEnd(self, *_: Any) -> None:
         """Rows of 1-norm 1 have their eigenvalues between the least row sum and 1."""
         stencil = self._stencil
-        least = kernels.products.scale_rows(
-            stencil.entries, stencil.row_sums, self._solved, self._entries, self._sums, self._norms
-        )
+        least = kernels.products.weigh_rows(stencil.entries, stencil.row_sums, self._solved, self._sums, self._weights)
         if self._ghosts:
             least = self._comm.allreduce(least, MPI.MIN)
         # Rounded, so that the polynomial does not depend on how the ranks add up.
@@ -45,9 +41,7 @@ class Shell:
         x, y = given.array_r, result.array_w
         if self._ghosts:
             x = self._ghosts.completed(x)
-        kernels.products.multiply(*self._scaled, self._norms, x, y)
-        if self._ghosts:
-            y[self._ghosts.incoming] = 0
+        kernels.products.multiply(*self._rows, x, y)
 
     def getDiagonal(self, _: Any, diagonal: Any) -> None:
         diagonal.array_w[:] = self._stencil.diagonal(self._solved)
@@ -57,15 +51,15 @@ class Shell:
         unit = math.ldexp(1, math.frexp(residual.norm())[1])
         centre, radius = (1 + self._least) / 2, (1 - self._least) / 2
         (latest, before), ratio = self._iterates, radius / centre
-        kernels.products.begin_relaxation(residual.array_r, self._norms, unit, 1 / centre, self._right, latest, before)
+        kernels.products.begin_relaxation(
+            residual.array_r, self._weights, 1 / unit, 1 / centre, self._right, latest, before
+        )
         for _ in range(self._terms - 1):
             previous, ratio = ratio, 1 / (2 * centre / radius - ratio)
             if self._ghosts:
                 self._ghosts.fill(latest)
-            kernels.products.relax(*self._scaled, ratio * previous, 2 * ratio / radius, self._right, latest, before)
+            kernels.products.relax(*self._rows, ratio * previous, 2 * ratio / radius, self._right, latest, before)
             latest, before = before, latest
-        if self._ghosts:
-            latest[self._ghosts.incoming] = 0
         np.multiply(latest, unit, out=result.array_w, dtype=float)
 
 

@@ -25,8 +25,8 @@ class System(Protocol):
 
     def residual(self, x: np.ndarray, out: np.ndarray) -> None: ...
 
-    def linearize(self, x: np.ndarray) -> int:
-        """Compute the Jacobian at x, and return a number that changes whenever it does."""
+    def linearize(self, x: np.ndarray, assembled: bool) -> int:
+        """Compute the Jacobian at x, for `rows` if it is to be `assembled`, and return a number that changes whenever it does."""
 
     def rows(self) -> Rows: ...
 
@@ -102,7 +102,7 @@ class Snes:
         self._system.residual(x.array_r, f.array_w)
 
     def _jacobian(self, _: Any, x: Any, jacobian: Any, matrix: Any) -> None:
-        version = self._system.linearize(x.array_r)
+        version = self._system.linearize(x.array_r, self._assembled)
         if version != self._version:  # otherwise the preconditioner is kept too
             if self._assembled:
                 self._fill(*self._system.rows())

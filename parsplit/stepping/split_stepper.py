@@ -32,7 +32,7 @@ class _Equations:
         if self.error:
             out[:] = np.nan
 
-    def linearize(self, x: np.ndarray) -> int:
+    def linearize(self, x: np.ndarray, assembled: bool) -> int:
         terms, step = self._terms, self.fraction * self._stage.step
         if not terms.is_linear or (self._weights, step) != self._linearized_for:
             self._matrix, self._version = terms.mass, self._version + 1

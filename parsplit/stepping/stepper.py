@@ -83,7 +83,7 @@ class Stepper:
                 rate = Rate(operator, stage.t, stage.samples)
                 operator.prescribe(stage.t, x)
             if push is not None:
-                rate.load += push
+                rate.source.load += push
             content += stage.duration * solver.solve(rate, x, base, stage.step, self._rtol * state.spread)
             if operator.problem.alpha.in_u:
                 with together(solver.comm):

@@ -7,10 +7,10 @@ import numpy as np
 
 from ..parallel.world import together
 from ..sampling import Draw
+from ..space.operator import Operator, Rate
 from ..space.patch import Patch
 from .methods import Method, Stage
 from .state import State
-from .terms import evaluate_terms
 
 
 class Memory:
@@ -38,16 +38,26 @@ class Memory:
 
     def refresh(self, ids: np.ndarray, stage: Stage) -> None:
         """Collective."""
-        piece, medium = self._piece, self._state.medium
+        piece = self._piece
         owners, colours = piece.ownership.owner[ids], self._decomposition.colour(ids)
         outgoing = {}
         with together(piece.comm):
-            for terms in evaluate_terms(medium, self._state.u, ids[owners == piece.comm.rank], stage):
-                # Any g_l keeps the step unbiased. Bad data are reported by the step that solves with them.
-                values = np.where(np.isfinite(terms.values), terms.values, 0.0) * terms.rate.operator.free
-                terms.patch.scatter(values, self.rates[terms.colour])
+            mine = owners == piece.comm.rank
+            for colour in np.unique(colours[mine]).tolist():
+                # Subdomains of one colour share no node, so one vector on their patch holds all their terms.
+                patch = Patch(piece.region, ids[mine & (colours == colour)])
+                values = self._terms(patch, stage)
+                patch.scatter(values, self.rates[colour])
                 if piece.peers:
-                    outgoing[terms.colour] = values, piece.shared(terms.patch, np.ones(len(values), bool), piece.peers)
+                    outgoing[colour] = values, piece.shared(patch, np.ones(len(values), bool), piece.peers)
         for colour in np.unique(colours).tolist() if piece.peers else ():
             senders = [peer for peer in piece.peers if peer in owners[colours == colour]]
             piece.publish(self.rates[colour], *outgoing.get(colour, (np.empty(0), {})), senders)
+
+    def _terms(self, patch: Patch, stage: Stage) -> np.ndarray:
+        weights = patch.cell_weights(patch.spans(patch.ids), np.ones(len(patch.ids)))
+        operator, u = Operator(self._state.medium, patch, weights), patch.gather(self._state.u)
+        operator.prescribe(stage.t, u)
+        values = Rate(operator, stage.t, stage.samples)(u)
+        # Any g_l keeps the step unbiased. Bad data are reported by the step that solves with them.
+        return np.where(np.isfinite(values), values, 0.0) * operator.free

@@ -1,12 +1,14 @@
 """Evaluation of graphs on arrays, as a flat list of NumPy's compiled loops."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .derivatives import derivative
 from .graph import Expr, ordered, variable
+from .separation import separate
 
 Values = Any  # an array, or a float where the value is the same everywhere
 
@@ -67,6 +69,18 @@ class Coefficient:
     def at(self, t: float, position: Callable[[int], np.ndarray]) -> "Bound":
         """Compute all that is free of u once; `position(axis)` gives the points' coordinates."""
         return Bound(self._value, self._slope, self._fixed(t, *map(position, self.axes)))
+
+    def separated(self, t: float, axes: Sequence[np.ndarray]) -> tuple[list[list[np.ndarray]], "Coefficient"]:
+        """The terms that are products over the axes, each as its factors at the points `axes`; and the rest."""
+        programs, rest = self._separation
+        values = [np.broadcast_arrays(points, *run(t, points))[1:] for run, points in zip(programs, axes, strict=False)]
+        return [list(factors) for factors in zip(*values, strict=True)], rest
+
+    @cached_property
+    def _separation(self) -> tuple[list[Program], "Coefficient"]:
+        products, rest = separate(self.expr)
+        factors = zip("xyz", zip(*products, strict=True), strict=False)
+        return [Program(along, [variable("t"), variable(name)]) for name, along in factors], Coefficient(self.key, rest)
 
 
 class Bound:

@@ -1,6 +1,6 @@
-"""Numba kernels. Unsigned indices keep wrap-around checks out of their loops, which then vectorize."""
+"""Numba kernels. Those that visit every node are traced, with explicit SIMD."""
 
-from . import diffusion, products, runs, segments, sums
+from . import copies, diffusion, products, runs, segments, sums, survey
 from .compiling import compile_kernels
 
-__all__ = ["compile_kernels", "diffusion", "products", "runs", "segments", "sums"]
+__all__ = ["compile_kernels", "copies", "diffusion", "products", "runs", "segments", "sums", "survey"]

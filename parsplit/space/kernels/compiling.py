@@ -1,12 +1,16 @@
 """How kernels are declared, compiled and cached."""
 
+import inspect
 import os
 import tempfile
+import zlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
 import numba
+
+from .tracing import traced
 
 # Without "nnan" and "ninf": bad data must stay visible.
 _OPTIONS: dict[str, Any] = {"fastmath": {"contract", "reassoc", "nsz"}, "error_model": "numpy"}
@@ -21,23 +25,40 @@ _TYPES = {
     "single": numba.float32,
     "singles": numba.float32[::1],
     "diagonals": numba.float32[:, ::1],
+    "segments": numba.int32[:, ::1],
     "table": numba.int64[:, ::1],
     "unsigned": numba.uint64[:, ::1],
 }
-_pending: list[tuple[Any, tuple]] = []
+_SHARED = ("cells", "compiling", "lanes", "segments", "tracing")
+_SHARED_SOURCES = zlib.crc32(b"".join(Path(__file__).with_stem(name).read_bytes() for name in _SHARED))
+_pending: list[tuple[Any, list[tuple]]] = []
 
 inlined = numba.njit(inline="always", **_OPTIONS)
 
 
-def kernel(signature: str) -> Callable[[Callable], Any]:
+def kernel(*signatures: str) -> Callable[[Callable], Any]:
     """Declare a kernel whose arguments have the named `_TYPES`."""
-    types = tuple(_TYPES[name] for name in signature.split())
 
     def declare(function: Callable) -> Any:
+        # Numba notices changes in a kernel's own file only, but it files its cache by name.
+        function.__qualname__ = f"{function.__name__}_{_SHARED_SOURCES:x}"
         dispatcher = numba.njit(**_OPTIONS)(function)
         _enable_cache(dispatcher)
-        _pending.append((dispatcher, types))
+        _pending.append((dispatcher, [tuple(_TYPES[name] for name in names.split()) for names in signatures]))
         return dispatcher
+
+    return declare
+
+
+def simd_kernel(*signatures: str) -> Callable[[Callable], Any]:
+    """Declare a kernel that is written in the terms of `tracing`."""
+
+    def declare(function: Callable) -> Any:
+        names = ", ".join(inspect.signature(function).parameters)
+        source = f"def {function.__name__}({names}): return body(({names},))"
+        scope: dict[str, Any] = {"body": traced(function), "__name__": function.__module__}
+        exec(compile(source, function.__code__.co_filename, "exec"), scope)  # Numba cannot spread *arguments
+        return kernel(*signatures)(scope[function.__name__])
 
     return declare
 
@@ -59,9 +80,10 @@ def _enable_cache(dispatcher: Any) -> None:
 def compile_kernels() -> None:
     """Compile every kernel, or load it from the cache."""
     while _pending:
-        dispatcher, types = _pending.pop()
-        if not _load_quickly(dispatcher, types):
-            dispatcher.compile(types)
+        dispatcher, signatures = _pending.pop()
+        for types in signatures:
+            if not _load_quickly(dispatcher, types):
+                dispatcher.compile(types)
         dispatcher.disable_compile()
 
 

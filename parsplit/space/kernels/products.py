@@ -5,104 +5,72 @@ entries still annihilate constants, so single precision serves for them and halv
 The residual stays in double precision, and it alone decides the result.
 """
 
-import numpy as np
-from numpy import ndarray, uint64
+from collections.abc import Iterator
+from typing import Any
 
-from .compiling import inlined, kernel
-from .segments import LONGEST
+from .compiling import simd_kernel
+from .lanes import DOUBLE, SINGLE, Array, Lanes, Packet, lesser, where
+from .tracing import Reduction, cases, each, packets
 
-
-@kernel("matrix vector vector diagonals singles vector")
-def scale_rows(
-    entries: ndarray, row_sums: ndarray, solved: ndarray, scaled: ndarray, scaled_sums: ndarray, norms: ndarray
-) -> float:
-    """Divide each row by its 1-norm; rows not `solved` become the identity's. Returns the least row sum."""
-    total, size = np.empty(LONGEST), np.empty(LONGEST)
-    for first in range(0, len(norms), LONGEST):
-        start, length = uint64(first), uint64(min(LONGEST, len(norms) - first))
-        for i in range(length):
-            total[i], size[i] = row_sums[start + i], 0.0
-        for d in range(uint64(0), uint64(len(entries)), uint64(2)):
-            for i in range(length):
-                one, two = entries[d, start + i], entries[d + uint64(1), start + i]
-                total[i] -= one + two
-                size[i] += abs(one) + abs(two)
-        for i in range(length):
-            norm = max(size[i] + abs(total[i]), 1e-280)
-            norms[start + i] = norm if solved[start + i] != 0 else 1.0
-            size[i] = solved[start + i] / norm
-        for i in range(length):
-            scaled_sums[start + i] = row_sums[start + i] * size[i] if solved[start + i] != 0 else 1.0
-        for d in range(uint64(len(entries))):
-            for i in range(length):
-                entry = entries[d, start + i] * size[i]
-                scaled[d, start + i] = entry if abs(entry) > 1e-30 else 0.0  # subnormal numbers are slow
-    least = 1.0
-    for i in range(uint64(len(norms))):
-        least = min(least, scaled_sums[i])
-    return least
+_DIAGONALS = (2, 4, 6, 8, 18, 26)  # of every stencil
 
 
-@inlined
-def _add_neighbours(segments: ndarray, s: int, entries: ndarray, factor: float, x: ndarray, y: ndarray) -> None:
-    length, start, done = segments[s, 0], segments[s, 1], 0
-    while done + 6 <= len(entries):
-        a, b, c = segments[s, done + 2], segments[s, done + 3], segments[s, done + 4]
-        d, e, f = segments[s, done + 5], segments[s, done + 6], segments[s, done + 7]
-        k, m, n = uint64(done), uint64(done + 1), uint64(done + 2)
-        o, p, q = uint64(done + 3), uint64(done + 4), uint64(done + 5)
-        for i in range(length):
-            j, own = start + i, x[start + i]
-            one = entries[k, j] * (x[a + i] - own) + entries[m, j] * (x[b + i] - own)
-            two = entries[n, j] * (x[c + i] - own) + entries[o, j] * (x[d + i] - own)
-            y[j] += factor * (one + two + entries[p, j] * (x[e + i] - own) + entries[q, j] * (x[f + i] - own))
-        done += 6
-    while done < len(entries):
-        a, b, k, m = segments[s, done + 2], segments[s, done + 3], uint64(done), uint64(done + 1)
-        for i in range(length):
-            j, own = start + i, x[start + i]
-            y[j] += factor * (entries[k, j] * (x[a + i] - own) + entries[m, j] * (x[b + i] - own))
-        done += 2
+@simd_kernel("diagonals vector vector singles singles")
+def weigh_rows(entries: Array, row_sums: Array, solved: Array, sums: Array, weights: Array) -> Lanes:
+    """A `solved` row's weight is 1 over its 1-norm, and any other's is 0. Returns the least weighted row sum."""
+    least = Reduction(lesser, 1, SINGLE)
+    for count in cases(entries.shape[0], _DIAGONALS):
+        for j in packets(sums.shape[0], SINGLE):
+            row, total, is_solved = [entries[d][j] for d in range(count)], row_sums[j].to(SINGLE), solved[j] > 0
+            weight = where(is_solved, 1 / (abs(total - sum(row)) + sum(map(abs, row)) + 1e-30), 0)
+            sums[j], weights[j] = total, weight
+            least.take(j, where(is_solved, total * weight, 1))
+    return least.result()
 
 
-@kernel("unsigned diagonals singles vector input vector")
-def multiply(segments: ndarray, entries: ndarray, row_sums: ndarray, norms: ndarray, x: ndarray, y: ndarray) -> None:
-    """y = norms S x."""
-    for s in range(len(segments)):
-        start = segments[s, 1]
-        for i in range(segments[s, 0]):
-            y[start + i] = row_sums[start + i] * x[start + i]
-        _add_neighbours(segments, s, entries, 1.0, x, y)
-        for i in range(segments[s, 0]):
-            y[start + i] *= norms[start + i]
+def _products(segments: Array, entries: Array, sums: Array, x: Array) -> Iterator[tuple[Packet, Lanes, Lanes]]:
+    """Packets of rows, with x and J x there."""
+    for count in cases(entries.shape[0], _DIAGONALS):
+        for s in each(0, segments.shape[0]):
+            length, start, *neighbours = (segments[s][column] for column in range(2 + count))
+            for i in packets(length, x.element):
+                j = start + i
+                own = x[j]
+                halves: list[Any] = [sums[j] * own, 0]  # which the processor can add up side by side
+                for d, neighbour in enumerate(neighbours):
+                    halves[d % 2] += entries[d][j] * (x[neighbour + i] - own)
+                yield j, own, halves[0] + halves[1]
 
 
-@kernel("input vector real real singles singles singles")
+@simd_kernel("segments diagonals singles singles input vector")
+def multiply(segments: Array, entries: Array, sums: Array, weights: Array, x: Array, y: Array) -> None:
+    """y = J x on the rows that have weight, and 0 on the others."""
+    for j, _, product in _products(segments, entries, sums, x):
+        y[j] = where(weights[j] > 0, product, 0)
+
+
+@simd_kernel("input singles real real singles singles singles")
 def begin_relaxation(
-    given: ndarray, norms: ndarray, unit: float, gain: float, b: ndarray, first: ndarray, zero: ndarray
+    given: Array, weights: Array, scale: Lanes, gain: Lanes, b: Array, first: Array, zero: Array
 ) -> None:
     """The scaled right-hand side b, and the two iterates from which `relax` goes on."""
-    for i in range(uint64(len(b))):
-        value = given[i] / (unit * norms[i])
-        value = value if abs(value) > 1e-30 else 0.0
-        b[i], first[i], zero[i] = value, gain * value, 0.0
+    for j in packets(b.shape[0], DOUBLE):
+        value = scale * given[j]
+        b[j], first[j], zero[j] = value, gain * weights[j] * value, 0
 
 
-@kernel("unsigned diagonals singles single single singles singles singles")
+@simd_kernel("segments diagonals singles singles single single singles singles singles")
 def relax(
-    segments: ndarray,
-    entries: ndarray,
-    row_sums: ndarray,
-    momentum: float,
-    gain: float,
-    b: ndarray,
-    x: ndarray,
-    y: ndarray,
+    segments: Array,
+    entries: Array,
+    sums: Array,
+    weights: Array,
+    momentum: Lanes,
+    gain: Lanes,
+    b: Array,
+    x: Array,
+    y: Array,
 ) -> None:
-    """y = x + momentum (x - y) + gain (b - S x), all in single precision."""
-    for s in range(len(segments)):
-        start = segments[s, 1]
-        for i in range(segments[s, 0]):
-            j = start + i
-            y[j] = x[j] + momentum * (x[j] - y[j]) + gain * (b[j] - row_sums[j] * x[j])
-        _add_neighbours(segments, s, entries, -gain, x, y)
+    """y = x + momentum (x - y) + gain weights (b - J x), all in single precision."""
+    for j, own, product in _products(segments, entries, sums, x):
+        y[j] = where(weights[j] > 0, own + momentum * (own - y[j]) + gain * weights[j] * (b[j] - product), 0)

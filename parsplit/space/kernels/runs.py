@@ -6,7 +6,7 @@ in the compact vector). The runs of grid row y + ny z are runs[rows[y + ny z] : 
 """
 
 import numpy as np
-from numpy import ndarray, uint64
+from numpy import ndarray
 
 from .compiling import kernel
 
@@ -67,47 +67,3 @@ def intersect(boxes: ndarray, runs: ndarray, rows: ndarray, ny: int) -> ndarray:
         if counting:
             spans = np.empty((count, 6), np.uint64)
     return spans
-
-
-@kernel("unsigned vector vector vector vector vector")
-def add_products(spans: ndarray, scale: ndarray, tx: ndarray, ty: ndarray, tz: ndarray, out: ndarray) -> None:
-    for s in range(len(spans)):
-        position, x = spans[s, 0], spans[s, 3]
-        factor = scale[spans[s, 2]] * ty[spans[s, 4]] * tz[spans[s, 5]]
-        for i in range(spans[s, 1]):
-            out[position + i] += factor * tx[x + i]
-
-
-@kernel("unsigned input vector")
-def assign(spans: ndarray, values: ndarray, out: ndarray) -> None:
-    for s in range(len(spans)):
-        position, value = spans[s, 0], values[spans[s, 2]]
-        for i in range(spans[s, 1]):
-            out[position + i] = value
-
-
-@kernel("table int vector vector")
-def look_up(runs: ndarray, axis: int, table: ndarray, out: ndarray) -> None:
-    """Give each node the entry of `table` at its index along `axis`."""
-    for r in range(len(runs)):
-        x, position, length = uint64(runs[r, 0]), uint64(runs[r, 4]), uint64(runs[r, 1] - runs[r, 0])
-        if axis == 0:
-            for i in range(length):
-                out[position + i] = table[x + i]
-        else:
-            value = table[runs[r, 1 + axis]]
-            for i in range(length):
-                out[position + i] = value
-
-
-@kernel("table int int vector vector bool")
-def transfer(runs: ndarray, nx: int, ny: int, field: ndarray, compact: ndarray, to_field: bool) -> None:
-    for r in range(len(runs)):
-        start = uint64(runs[r, 0] + nx * (runs[r, 2] + ny * runs[r, 3]))
-        position, length = uint64(runs[r, 4]), uint64(runs[r, 1] - runs[r, 0])
-        if to_field:
-            for i in range(length):
-                field[start + i] = compact[position + i]
-        else:
-            for i in range(length):
-                compact[position + i] = field[start + i]

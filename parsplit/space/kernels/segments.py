@@ -5,12 +5,29 @@ node lacks a neighbour, the offset points at some other node and the coefficient
 segment can cross many grid rows, and its loops have no branches.
 """
 
+import itertools
+from functools import cache
+
 import numpy as np
 from numpy import ndarray
 
-from .compiling import inlined, kernel
+from .compiling import inlined, kernel, simd_kernel
+from .lanes import Array, Lanes
+from .tracing import each, packets
 
-LONGEST = 256  # so that a segment's temporaries stay in the first-level cache
+
+@cache
+def stencil_steps(dim: int, reach: int) -> list[tuple[int, ...]]:
+    """To the neighbours that differ along at most `reach` axes. A wider stencil begins with the narrower one."""
+    choices = [(-1, 0, 1) if axis < dim else (0,) for axis in range(3)]
+    steps = list(itertools.product(*choices))
+    return [step for axes in range(1, reach + 1) for step in steps if 3 - step.count(0) == axes]
+
+
+@cache
+def link(dim: int, a: int, b: int) -> int:
+    """The place in `stencil_steps` of the step from a cell's corner a to its corner b."""
+    return stencil_steps(dim, 3).index(tuple((b >> axis & 1) - (a >> axis & 1) for axis in range(3)))
 
 
 @inlined
@@ -20,55 +37,77 @@ def _neighbour(index: int, count: int, wraps: int) -> int:
     return index % count if wraps else -1
 
 
-@kernel("table ints ints ints table int")
-def find(runs: ndarray, rows: ndarray, counts: ndarray, wraps: ndarray, steps: ndarray, size: int) -> ndarray:
-    """The segments for the neighbours at `steps`, each a (dx, dy, dz)."""
-    # Per step, the positions from which a new offset holds; the last entry is a sentinel.
-    starts = np.empty((len(steps), (2 + 2 * wraps[0]) * len(runs) + 2), np.int64)
-    offsets = np.empty_like(starts)
-    total = 0
+@inlined
+def _shifts_at(runs: ndarray, first: ndarray, last: ndarray, x: int, stop: int, own: int, shifts: ndarray) -> int:
+    """For each nearby row, position - x in its run at or after x. Returns up to where all of them hold."""
+    for row in range(len(shifts)):
+        q = first[row]
+        while q < last[row] and runs[q, 1] <= x:
+            q += 1
+        shifts[row] = runs[q, 4] - runs[q, 0] if q < last[row] else own
+        if q + 1 < last[row]:
+            stop = min(stop, runs[q + 1, 0])
+    return stop
+
+
+@kernel("table ints ints ints table int segments")
+def find(
+    runs: ndarray, rows: ndarray, counts: ndarray, wraps: ndarray, steps: ndarray, size: int, segments: ndarray
+) -> int:
+    """Fill `segments` for the neighbours at `steps`, each a (dx, dy, dz), that share a cell with the node.
+
+    Returns their number, or -1 if there is no room for them.
+    """
+    nearby, row_of, found = np.empty((9, 2), np.int64), np.empty(len(steps), np.int64), 0
     for d in range(len(steps)):
-        count = 1
-        starts[d, 0] = offsets[d, 0] = 0
-        for r in range(len(runs)):
-            y = _neighbour(runs[r, 2] + steps[d, 1], counts[1], wraps[1])
-            z = _neighbour(runs[r, 3] + steps[d, 2], counts[2], wraps[2])
-            if y < 0 or z < 0:
-                continue
-            for lap in range(-wraps[0], wraps[0] + 1):
-                shift = steps[d, 0] - lap * counts[0]
-                for q in range(rows[y + counts[1] * z], rows[y + counts[1] * z + 1]):
-                    low, high = max(runs[r, 0], runs[q, 0] - shift), min(runs[r, 1], runs[q, 1] - shift)
-                    offset = runs[q, 4] - runs[q, 0] + shift - runs[r, 4] + runs[r, 0]
-                    if low < high and offset != offsets[d, count - 1]:
-                        starts[d, count], offsets[d, count] = runs[r, 4] + low - runs[r, 0], offset
-                        count += 1
-                    if high == runs[r, 1]:
-                        break
-        starts[d, count] = size
-        total += 2 * count
-    segments = np.empty((total + size // LONGEST + 1, 2 + len(steps)), np.uint64)
-    cursor = np.zeros(len(steps), np.int64)
-    count = start = 0
-    while start < size:
-        stop = min(start + LONGEST, size)
-        for d in range(len(steps)):
-            while starts[d, cursor[d] + 1] <= start:
-                cursor[d] += 1
-            offset = offsets[d, cursor[d]]
-            if start + offset >= size:
-                offset = 0
-            stop = min(stop, starts[d, cursor[d] + 1], size - offset)
-            segments[count, 2 + d] = start + offset
-        segments[count, 0], segments[count, 1] = stop - start, start
-        count, start = count + 1, stop
-    return segments[:count].copy()
+        row = 0
+        while row < found and (nearby[row, 0] != steps[d, 1] or nearby[row, 1] != steps[d, 2]):
+            row += 1
+        nearby[row, 0], nearby[row, 1], row_of[d], found = steps[d, 1], steps[d, 2], row, max(found, row + 1)
+    first, last, shifts = np.empty(found, np.int64), np.empty(found, np.int64), np.empty(found, np.int64)
+    # A run is cut where a nearby one begins, at a seam, and where a neighbour's place leaves the vector.
+    count = 0
+    for r in range(len(runs)):
+        for row in range(found):
+            y = _neighbour(runs[r, 2] + nearby[row, 0], counts[1], wraps[1])
+            z = _neighbour(runs[r, 3] + nearby[row, 1], counts[2], wraps[2])
+            first[row], last[row] = (0, 0) if min(y, z) < 0 else (rows[y + counts[1] * z], rows[y + counts[1] * z + 1])
+        x, own = runs[r, 0], runs[r, 4] - runs[r, 0]
+        while x < runs[r, 1]:
+            if count == len(segments):
+                return -1
+            stop = _shifts_at(runs, first, last, x, runs[r, 1], own, shifts)
+            for d in range(len(steps)):
+                segments[count, 2 + d] = shifts[row_of[d]] + x + steps[d, 0]
+            if wraps[0]:
+                at_seam = x == 0 or x == counts[0] - 1
+                stop = x + 1 if at_seam else min(stop, counts[0] - 1)
+                across = counts[0] - 1 - x
+                _shifts_at(runs, first, last, across, stop, own, shifts)
+                for d in range(len(steps) if at_seam else 0):
+                    if not 0 <= x + steps[d, 0] < counts[0]:
+                        segments[count, 2 + d] = shifts[row_of[d]] + across
+            length, continues = stop - x, count > 0
+            for d in range(2, 2 + len(steps)):
+                start = segments[count, d]
+                if 0 <= start < size:
+                    length = min(length, size - start)
+                else:
+                    length, segments[count, d] = min(length, -start) if start < 0 else length, own + x
+                continues = continues and segments[count, d] == segments[count - 1, d] + segments[count - 1, 0]
+            if continues:
+                segments[count - 1, 0] += length
+            else:
+                segments[count, 0], segments[count, 1] = length, own + x
+                count += 1
+            x += length
+    return count
 
 
-@kernel("unsigned int int input vector")
-def add_shifted(segments: ndarray, origin: int, target: int, values: ndarray, out: ndarray) -> None:
+@simd_kernel("segments int int input vector")
+def add_shifted(segments: Array, origin: Lanes, target: Lanes, values: Array, out: Array) -> None:
     """out[neighbour `target`] += values[neighbour `origin`], where neighbour 0 is the node itself."""
-    for s in range(len(segments)):
-        a, b = segments[s, 1 + origin], segments[s, 1 + target]
-        for i in range(segments[s, 0]):
+    for s in each(0, segments.shape[0]):
+        a, b = segments[s][1 + origin], segments[s][1 + target]
+        for i in packets(segments[s][0]):
             out[b + i] += values[a + i]

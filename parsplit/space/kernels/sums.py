@@ -1,77 +1,78 @@
 """Passes over the nodes that end in a few numbers."""
 
+import operator
+from collections.abc import Iterator
+
 import numpy as np
-from numpy import ndarray, uint64
+from numpy import ndarray
 
-from .compiling import kernel
+from .compiling import kernel, simd_kernel
+from .lanes import Array, Lanes, Packet, greater, where
+from .tracing import Extremes, Reduction, each, packets, when
 
 
-@kernel("input vector vector vector real vector vector")
-def finish_residual(
-    u: ndarray, base: ndarray, mass: ndarray, free: ndarray, step: float, counted: ndarray, rate: ndarray
-) -> float:
+@simd_kernel("input vector vector vector real vector vector")
+def finish_residual(u: Array, base: Array, mass: Array, free: Array, step: Lanes, counted: Array, rate: Array) -> Lanes:
     """Turn `rate` into mass (u - base) - step rate on the free nodes; return its sum over the counted."""
-    total = 0.0
-    for i in range(uint64(len(u))):
-        value = rate[i] if free[i] != 0 else 0.0
-        total += counted[i] * value
-        rate[i] = free[i] * (mass[i] * (u[i] - base[i]) - step * value)
-    return total
+    total = Reduction(operator.add, 0)
+    for j in packets(u.shape[0]):
+        value = where(free[j] > 0, rate[j], 0)
+        total.take(j, counted[j] * value)
+        rate[j] = free[j] * (mass[j] * (u[j] - base[j]) - step * value)
+    return total.result()
 
 
-@kernel("unsigned vector vector vector vector")
-def add_squares(spans: ndarray, rate: ndarray, mass: ndarray, free: ndarray, out: ndarray) -> None:
-    """Per label, the sum of (rate / mass)^2 over the free nodes."""
-    for s in range(len(spans)):
-        position, total = spans[s, 0], 0.0
-        for i in range(spans[s, 1]):
-            j = position + i
-            value = rate[j] / mass[j] if free[j] != 0 else 0.0
-            total += value * value
-        out[spans[s, 2]] += total
+@simd_kernel("unsigned input vector vector")
+def widen_on_spans(spans: Array, values: Array, low: Array, high: Array) -> None:
+    """Widen each label's range, from `low` to `high`, to hold its values that are not NaN."""
+    for s in each(0, spans.shape[0]):
+        extremes = Extremes()
+        for i in packets(spans[s][1]):
+            extremes.take(i, values[spans[s][0] + i])
+        extremes.widen(low, high, spans[s][2])
 
 
-@kernel("unsigned input int")
-def extremes(spans: ndarray, values: ndarray, labels: int) -> tuple[ndarray, ndarray]:
-    """Per label, the least and the greatest value that is not NaN."""
-    low, high = np.full(labels, np.inf), np.full(labels, -np.inf)
-    for s in range(len(spans)):
-        position, label = spans[s, 0], spans[s, 2]
-        least, greatest = low[label], high[label]
-        for i in range(spans[s, 1]):
-            value = values[position + i]
-            least, greatest = value if value < least else least, value if value > greatest else greatest
-        low[label], high[label] = least, greatest
-    return low, high
+def _box_packets(box: Array, nx: Lanes, ny: Lanes) -> Iterator[Packet]:
+    for z in each(box[4], box[5]):
+        for y in each(box[2], box[3]):
+            for i in packets(box[1] - box[0]):
+                yield box[0] + nx * (y + ny * z) + i
 
 
-@kernel("table ints int int input vector vector matrix")
+@simd_kernel("table int int input vector vector")
+def widen_on_boxes(boxes: Array, nx: Lanes, ny: Lanes, field: Array, low: Array, high: Array) -> None:
+    """The same for a field."""
+    for b in each(0, boxes.shape[0]):
+        extremes = Extremes()
+        for j in _box_packets(boxes[b], nx, ny):
+            extremes.take(j, field[j])
+        extremes.widen(low, high, boxes[b][6])
+
+
+@simd_kernel("table ints int int input vector vector matrix")
 def measure_boxes(
-    boxes: ndarray, chosen: ndarray, nx: int, ny: int, u: ndarray, mass: ndarray, peak: ndarray, out: ndarray
+    boxes: Array, chosen: Array, nx: Lanes, ny: Lanes, u: Array, mass: Array, peak: Array, out: Array
 ) -> None:
     """Per chosen box: its nodes, their mean, their squared deviation and their sum of mass u.
 
     A `peak` that is not empty is raised to u.
     """
-    for b in chosen:
-        length = uint64(boxes[b, 1] - boxes[b, 0])
-        count = (boxes[b, 1] - boxes[b, 0]) * (boxes[b, 3] - boxes[b, 2]) * (boxes[b, 5] - boxes[b, 4])
-        if count == 0:
-            continue
-        origin = u[boxes[b, 0] + nx * (boxes[b, 2] + ny * boxes[b, 4])]  # an offset in u must not cancel digits
-        first = second = content = 0.0
-        for z in range(boxes[b, 4], boxes[b, 5]):
-            for y in range(boxes[b, 2], boxes[b, 3]):
-                start = uint64(boxes[b, 0] + nx * (y + ny * z))
-                for i in range(length):
-                    value = u[start + i]
-                    first += value - origin
-                    second += (value - origin) * (value - origin)
-                    content += mass[start + i] * value
-                for i in range(length if len(peak) else uint64(0)):
-                    peak[start + i] = max(peak[start + i], u[start + i])
-        out[b, 0], out[b, 1] = count, origin + first / count
-        out[b, 2], out[b, 3] = max(second - first * first / count, 0.0), content
+    for b in each(0, chosen.shape[0]):
+        box, row = boxes[chosen[b]], out[chosen[b]]
+        count = (box[1] - box[0]) * (box[3] - box[2]) * (box[5] - box[4])
+        with when(count > 0):
+            origin = u[box[0] + nx * (box[2] + ny * box[4])]  # an offset in u must not cancel digits
+            sums = [Reduction(operator.add, 0) for _ in range(3)]
+            for j in _box_packets(box, nx, ny):
+                value = u[j]
+                rise = value - origin
+                for total, term in zip(sums, (rise, rise * rise, mass[j] * value), strict=True):
+                    total.take(j, term)
+                with when(peak.shape[0] > 0):
+                    peak[j] = greater(value, peak[j])
+            first, second, content = (total.result() for total in sums)
+            row[0], row[1] = count, origin + first / count
+            row[2], row[3] = greater(second - first * first / count, 0), content
 
 
 @kernel("matrix")

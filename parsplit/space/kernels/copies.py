@@ -1,0 +1,57 @@
+"""Filling compact vectors along the runs and spans that `runs` describes."""
+
+from .compiling import simd_kernel
+from .lanes import Array, Lanes
+from .tracing import cases, each, packets
+
+
+@simd_kernel("unsigned vector matrix vector")
+def add_products(spans: Array, scale: Array, tables: Array, out: Array) -> None:
+    """Add each label's scale times the product of the three axes' tables."""
+    for s in each(0, spans.shape[0]):
+        position, length, label, x, y, z = (spans[s][column] for column in range(6))
+        factor = scale[label] * tables[1][y] * tables[2][z]
+        for i in packets(length):
+            out[position + i] += factor * tables[0][x + i]
+
+
+@simd_kernel("table matrix input vector")
+def add_product(runs: Array, tables: Array, scale: Array, out: Array) -> None:
+    """Add the product of the three axes' tables times `scale`, which has a value per node, or one for all."""
+    for varies in cases(scale.shape[0] > 1, (True, False)):
+        for r in each(0, runs.shape[0]):
+            x, end, y, z, position = (runs[r][column] for column in range(5))
+            factor = tables[1][y] * tables[2][z]
+            for i in packets(end - x):
+                out[position + i] += scale[position + i if varies else 0] * factor * tables[0][x + i]
+
+
+@simd_kernel("unsigned input vector")
+def assign(spans: Array, values: Array, out: Array) -> None:
+    for s in each(0, spans.shape[0]):
+        position, value = spans[s][0], values[spans[s][2]]
+        for i in packets(spans[s][1]):
+            out[position + i] = value
+
+
+@simd_kernel("table int input vector")
+def look_up(runs: Array, axis: Lanes, table: Array, out: Array) -> None:
+    """Give each node the entry of `table` at its index along `axis`."""
+    for known_axis in cases(axis, (0, 1, 2)):
+        for r in each(0, runs.shape[0]):
+            x, end, y, z, position = (runs[r][column] for column in range(5))
+            for i in packets(end - x):
+                out[position + i] = table[(x + i, y, z)[known_axis]]
+
+
+@simd_kernel("table int int vector vector int")
+def transfer(runs: Array, nx: Lanes, ny: Lanes, field: Array, compact: Array, to_field: Lanes) -> None:
+    for scatters in cases(to_field, (0, 1)):
+        for r in each(0, runs.shape[0]):
+            x, end, y, z, position = (runs[r][column] for column in range(5))
+            start = x + nx * (y + ny * z)
+            for i in packets(end - x):
+                if scatters:
+                    field[start + i] = compact[position + i]
+                else:
+                    compact[position + i] = field[start + i]

@@ -1,0 +1,195 @@
+"""Numbers and arrays of a traced kernel. Operating on them emits LLVM instructions; see `tracing`."""
+
+import math
+from contextvars import ContextVar
+from dataclasses import dataclass, replace
+from typing import Any
+
+from llvmlite import ir
+from numba.core import cgutils
+
+BUILDER: ContextVar[Any] = ContextVar("builder")
+INT, SINGLE, DOUBLE = ir.IntType(64), ir.FloatType(), ir.DoubleType()
+_INT32 = ir.IntType(32)
+_RANKS = [ir.IntType(1), _INT32, INT, SINGLE, DOUBLE]  # mixed operands take the later type
+_FLAGS = ("contract", "nsz")
+
+
+def call(name: str, result: Any, *arguments: Any) -> Any:
+    builder, signature = BUILDER.get(), ir.FunctionType(result, [argument.type for argument in arguments])
+    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+
+
+def _typed(element: Any, width: int) -> Any:
+    return ir.VectorType(element, width) if width else element
+
+
+def _suffix(element: Any, width: int) -> str:
+    return (f"v{width}" if width else "") + element.intrinsic_name
+
+
+def _binary(on_reals: str, on_ints: str, reflected: bool = False) -> Any:
+    def emit(self: "Lanes", other: Any) -> Any:
+        if isinstance(other, Packet):
+            return NotImplemented
+        a, b = _alike(self, other)[:: -1 if reflected else 1]
+        if self.is_real or a.is_real:
+            return Lanes(getattr(BUILDER.get(), on_reals)(a.ir, b.ir, flags=_FLAGS))
+        return Lanes(getattr(BUILDER.get(), on_ints)(a.ir, b.ir))
+
+    return emit
+
+
+def _comparison(sign: str) -> Any:
+    def emit(self: "Lanes", other: Any) -> "Lanes":
+        (a, b), builder = _alike(self, other), BUILDER.get()
+        return Lanes((builder.fcmp_ordered if a.is_real else builder.icmp_signed)(sign, a.ir, b.ir))
+
+    return emit
+
+
+class Lanes:
+    """One number per lane of a SIMD register or, with a width of 0, a single number."""
+
+    def __init__(self, value: Any) -> None:
+        self.ir = value
+        self.element, self.width = getattr(value.type, "element", value.type), getattr(value.type, "count", 0)
+        self.is_real = self.element in (SINGLE, DOUBLE)
+
+    __add__ = __radd__ = _binary("fadd", "add")
+    __mul__ = __rmul__ = _binary("fmul", "mul")
+    __sub__, __rsub__ = _binary("fsub", "sub"), _binary("fsub", "sub", reflected=True)
+    __truediv__, __rtruediv__ = _binary("fdiv", ""), _binary("fdiv", "", reflected=True)
+    __and__, __or__ = _binary("", "and_"), _binary("", "or_")
+    __lshift__, __rshift__ = _binary("", "shl"), _binary("", "ashr")
+    __lt__, __gt__, equals = _comparison("<"), _comparison(">"), _comparison("==")
+
+    def __bool__(self) -> bool:
+        raise TypeError("a traced value is not known yet; use `when` or `where`")
+
+    def __neg__(self) -> "Lanes":
+        return Lanes(BUILDER.get().fneg(self.ir))
+
+    def __abs__(self) -> "Lanes":
+        return self.through("fabs")
+
+    def through(self, intrinsic: str) -> "Lanes":
+        return Lanes(call(f"llvm.{intrinsic}.{_suffix(self.element, self.width)}", self.ir.type, self.ir))
+
+    def to(self, element: Any, width: int | None = None) -> "Lanes":
+        """Converted, and with a single number repeated over `width` lanes."""
+        builder, value = BUILDER.get(), self.ir
+        if element != self.element:
+            wider, real = _RANKS.index(element) > _RANKS.index(self.element), element in (SINGLE, DOUBLE)
+            to_wider = "fpext" if self.is_real else "sitofp" if real else "sext"
+            to_narrower = "fptrunc" if real else "fptosi" if self.is_real else "trunc"
+            value = getattr(builder, to_wider if wider else to_narrower)(value, _typed(element, self.width))
+        if width and not self.width:
+            value = builder.insert_element(_typed(element, width)(ir.Undefined), value, _INT32(0))
+            value = builder.shuffle_vector(value, value, _typed(_INT32, width)(None))
+        return Lanes(value)
+
+    def bits_as(self, element: Any) -> "Lanes":
+        return Lanes(BUILDER.get().bitcast(self.ir, _typed(element, self.width)))
+
+    def shuffled(self, order: range, following: "Lanes") -> "Lanes":
+        """Lane i takes lane order[i], counted through these lanes and then the `following`."""
+        mask = _typed(_INT32, len(order))([_INT32(lane) for lane in order])
+        return Lanes(BUILDER.get().shuffle_vector(self.ir, following.ir, mask))
+
+    def lane(self, index: int) -> "Lanes":
+        return Lanes(BUILDER.get().extract_element(self.ir, _INT32(index)))
+
+
+def lift(value: Any, element: Any = None) -> Lanes:
+    if isinstance(value, Lanes):
+        return value
+    element = element or (INT if isinstance(value, int) else DOUBLE)
+    return Lanes(element(float(value) if element in (SINGLE, DOUBLE) else value))
+
+
+def _alike(*values: Any) -> list[Lanes]:
+    traced = [value for value in values if isinstance(value, Lanes)] or [lift(values[0])]
+    element = max((value.element for value in traced), key=_RANKS.index)
+    return [lift(value, element).to(element, max(value.width for value in traced)) for value in values]
+
+
+def where(test: Lanes, a: Any, b: Any) -> Lanes:
+    a, b = (value.to(value.element, test.width) for value in _alike(a, b))
+    return Lanes(BUILDER.get().select(test.ir, a.ir, b.ir))
+
+
+def greater(a: Lanes, b: Any) -> Lanes:
+    """`b` if either is NaN."""
+    return where(a > b, a, b)
+
+
+def lesser(a: Lanes, b: Any) -> Lanes:
+    """`b` if either is NaN."""
+    return where(a < b, a, b)
+
+
+def power(x: Lanes, y: Lanes) -> Lanes:
+    """x^y for x >= 0 and y > 0, to 1e-13. LLVM's own would call the C library for each lane in turn."""
+    exponent = (x * math.sqrt(2)).bits_as(INT) >> 52
+    mantissa = (x.bits_as(INT) - (exponent - 1023 << 52)).bits_as(DOUBLE)  # within a factor sqrt(2) of 1
+    z = (mantissa - 1) / (mantissa + 1)
+    log2 = (exponent - 1023).to(DOUBLE) + z * _series(z * z, [2 / math.log(2) / n for n in range(1, 20, 2)])
+    target = lesser(greater(y * log2, -1023), 1024)  # at which the scale becomes zero, or infinite
+    whole = (target + 0.5).through("floor")
+    fraction = _series(target - whole, [math.log(2) ** n / math.factorial(n) for n in range(13)])
+    return where(x > 1e-300, fraction * (whole.to(INT) + 1023 << 52).bits_as(DOUBLE), 0 * x)
+
+
+def _series(x: Lanes, coefficients: list[float]) -> Any:
+    return coefficients[0] + x * _series(x, coefficients[1:]) if coefficients[1:] else coefficients[0]
+
+
+@dataclass(frozen=True)
+class Packet:
+    """An index for `width` consecutive entries, of which only those in the `mask`, if any, are touched."""
+
+    start: Lanes
+    width: int
+    mask: Lanes | None
+
+    def __add__(self, offset: Any) -> "Packet":
+        return replace(self, start=self.start + offset)
+
+    __radd__ = __add__
+
+
+class Array:
+    """A C-ordered array. An integer index gives a row or a number; a `Packet` gives lanes, zero where masked."""
+
+    def __init__(self, data: Any, element: Any, shape: list[Lanes]) -> None:
+        self._data, self.element, self.shape = data, element, shape
+
+    def __getitem__(self, index: Any) -> Any:
+        builder = BUILDER.get()
+        if len(self.shape) > 1:
+            return Array(self._address(index * self.shape[1]), self.element, self.shape[1:])
+        if not isinstance(index, Packet):
+            value = Lanes(builder.load(self._address(index)))
+            return value if value.is_real else value.to(INT)
+        kind, address = _typed(self.element, index.width), self._address(index)
+        if index.mask is None:
+            return Lanes(builder.load(address, align=1))
+        return Lanes(call(self._masked("load", index), kind, address, _INT32(1), index.mask.ir, kind(None)))
+
+    def __setitem__(self, index: Any, value: Any) -> None:
+        stored = lift(value, self.element).to(self.element, getattr(index, "width", 0)).ir
+        if getattr(index, "mask", None) is None:
+            BUILDER.get().store(stored, self._address(index), align=1)
+        else:
+            call(self._masked("store", index), ir.VoidType(), stored, self._address(index), _INT32(1), index.mask.ir)
+
+    def _address(self, index: Any) -> Any:
+        builder = BUILDER.get()
+        if isinstance(index, Packet):
+            return builder.bitcast(self._address(index.start), _typed(self.element, index.width).as_pointer())
+        return builder.gep(self._data, [lift(index).ir], inbounds=True)
+
+    def _masked(self, action: str, index: Packet) -> str:
+        suffix = _suffix(self.element, index.width)
+        return f"llvm.masked.{action}.{suffix}.p0{suffix}"

@@ -1,0 +1,83 @@
+"""Single subdomains' terms f_l - A_l U, reduced to a few numbers each.
+
+One subdomain at a time is copied from a patch into a dense box, which stays in cache. A row of `frames` is
+(first span, end of the spans, the box's origin in the three tables of chi, its three lengths, row of `totals`).
+"""
+
+import operator
+from collections.abc import Iterator
+from typing import Any
+
+from .cells import Cells, cells_along, kinds
+from .compiling import simd_kernel
+from .lanes import Array, Lanes, Packet, greater, where
+from .tracing import Extremes, Reduction, cases, each, packets
+
+
+def _nodes(spans: Array, frame: Array) -> Iterator[tuple[Packet, Packet, tuple[Any, ...]]]:
+    """Packets of a subdomain's nodes: their places in the patch, in the box and in the tables."""
+    for s in each(frame[0], frame[1]):
+        position, length, _, x, y, z = (spans[s][column] for column in range(6))
+        start = x - frame[2] + frame[5] * (y - frame[3] + frame[6] * (z - frame[4]))
+        for i in packets(length):
+            yield position + i, start + i, (x + i, y, z)
+
+
+def _product(tables: Array, indices: tuple[Any, ...]) -> Lanes:
+    return tables[1][indices[1]] * tables[2][indices[2]] * tables[0][indices[0]]
+
+
+@simd_kernel("unsigned table matrix matrix vector real real input input input input input matrix matrix matrix")
+def survey(
+    spans: Array,
+    frames: Array,
+    cell_chi: Array,
+    node_chi: Array,
+    scales: Array,
+    p: Lanes,
+    h: Lanes,
+    alpha: Array,
+    u: Array,
+    heating: Array,
+    mass: Array,
+    free: Array,
+    totals: Array,
+    work: Array,
+    out: Array,
+) -> None:
+    """The term is chi heating - A_l U / mass on the free nodes, plus what `totals` holds; the kernel clears that.
+
+    The rows of `out` take the term's squared norm, and the extremes and greatest squared slope of U + h heating.
+    `alpha` has a value per cell, or one for all, and includes the factor 1 / 2^dim.
+    """
+    box_chi, box_weights, box_u, box_heated, box_rate = (work[row] for row in range(5))
+    for label in each(0, frames.shape[0]):
+        frame, extremes, steepest = frames[label], Extremes(), Reduction(greater, 0)
+        for varies in cases(alpha.shape[0] > 1, (True, False)):
+            for j, b, indices in _nodes(spans, frame):
+                chi = box_chi[b] = _product(cell_chi, indices)
+                box_weights[b] = where(chi > 0, chi * alpha[j if varies else 0], 0)
+                heated = u[j] + where(free[j] > 0, h * heating[j], 0)
+                box_u[b], box_heated[b], box_rate[b] = u[j], heated, 0
+                extremes.take(j, heated)
+
+        strides = [1, frame[5], frame[5] * frame[6]]
+        for factors, known_p in kinds(scales, p):
+            axes = range(len(factors))
+            offsets = [sum(strides[axis] for axis in axes if corner >> axis & 1) for corner in range(2 ** len(axes))]
+            length = strides[2] * frame[7] - offsets[-1]
+            for cells in cells_along(length, offsets, factors, p, known_p, box_weights, box_u):
+                for corner, inflow in enumerate(cells.inflows()):
+                    cells.add(box_rate, corner, inflow)
+                slope = Cells(cells.at, factors, p, known_p, box_weights, box_heated).squared[0]
+                steepest.take(cells.at[0], where(box_chi[cells.at[0]] > 0, slope, 0))
+
+        # A subdomain that spans a periodic axis holds the nodes of the seam twice, so sum first and then square.
+        total, squares = totals[frame[8]], Reduction(operator.add, 0)
+        for j, b, indices in _nodes(spans, frame):
+            total[j] += where(free[j] > 0, _product(node_chi, indices) * heating[j] + box_rate[b] / mass[j], 0)
+        for j, _, _ in _nodes(spans, frame):
+            squares.take(j, total[j] * total[j])
+            total[j] = 0
+        for row, reduction in enumerate((squares, extremes.least, extremes.greatest, steepest)):
+            out[row][label] = reduction.result()

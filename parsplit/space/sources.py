@@ -1,0 +1,88 @@
+"""The weighted source f_w on a patch. A boundary flux is a source on the nodes of a face."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ..case.expressions import ZERO, Coefficient, Values
+from ..case.problem import Problem
+from .medium import require
+from .patch import Patch
+
+Samples = Sequence[tuple[float, float]]  # times at which the source is taken, each with its weight
+_LARGEST_FACTOR = 1e100  # so that a product cannot overflow, nor lose much by a factor that has underflowed
+
+
+class Site(NamedTuple):
+    """Where a source acts: its nodes, their weights and their coordinates."""
+
+    data: Coefficient
+    nodes: slice | np.ndarray
+    shares: Values
+    position: Callable[[int], np.ndarray]
+
+
+def find_sites(problem: Problem, patch: Patch, shares: Values) -> list[Site]:
+    sites = [Site(problem.source, slice(None), shares, patch.position)] if problem.source.expr is not ZERO else []
+    for face in problem.fluxes:
+        nodes, positions = patch.face(face.axis, face.upper)
+        if len(nodes):
+            depth = patch.region.grid.spacing[face.axis] / 2
+            weights = np.broadcast_to(shares, patch.size)[nodes] / depth
+            sites.append(Site(face.data, nodes, weights, positions.__getitem__))
+    return sites
+
+
+class Source:
+    """The sum over `sites` and the times of `samples`, as a function of u."""
+
+    def __init__(self, patch: Patch, sites: Sequence[Site], samples: Samples) -> None:
+        self._patch, self._sites, self._samples = patch, sites, samples
+        self.load = np.zeros(patch.size)  # the part that is free of u
+        self._reactions = []
+        for whole, nodes, shares, position in sites:
+            for time, weight in samples if whole.in_t else [(samples[0][0], 1.0)]:
+                scale = shares if weight == 1 else weight * shares
+                data = self._add_separable(whole, time, scale) if isinstance(nodes, slice) else whole
+                if data.in_u:
+                    self._reactions.append((data.at(time, position), nodes, scale))
+                elif data.expr is not ZERO:
+                    self.load[nodes] += scale * data.at(time, position).value()
+
+    def _add_separable(self, data: Coefficient, t: float, scale: Values) -> Coefficient:
+        """Add the terms that are products over the axes, if that pays and is safe. Returns the rest."""
+        coordinates = self._patch.region.coordinates
+        if 4 * sum(map(len, coordinates)) > self._patch.size:
+            return data
+        products, rest = data.separated(t, coordinates)
+        if not all(np.abs(factor).max() < _LARGEST_FACTOR for factors in products for factor in factors):
+            return data
+        for factors in products:
+            self._patch.add_product(factors, scale, self.load)
+        return rest
+
+    @property
+    def in_u(self) -> bool:
+        return bool(self._reactions)
+
+    def __call__(self, u: np.ndarray, out: np.ndarray | None = None) -> np.ndarray:
+        out = np.empty_like(u) if out is None else out
+        out[:] = self.load
+        for source, nodes, scale in self._reactions:
+            out[nodes] += scale * source.value(u[nodes])
+        return out
+
+    def add_slope(self, u: np.ndarray, factor: float, out: np.ndarray) -> np.ndarray:
+        """out += factor df/du."""
+        for source, nodes, scale in self._reactions:
+            out[nodes] += factor * scale * source.slope(u[nodes])
+        return out
+
+    def check(self, u: np.ndarray, free: np.ndarray) -> None:
+        """Name the source, if any, that is not finite at `u`."""
+        for data, nodes, shares, position in self._sites:
+            unused = shares * free[nodes] == 0
+            for time, _ in self._samples:
+                valid = np.isfinite(data.at(time, position).value(u[nodes])) | unused
+                require(valid, data, "not a finite number", time, position, self._patch.dim)
