@@ -36,7 +36,7 @@ def _report(message: str) -> None:
         with suppress(ImportError, RuntimeError):
             world = import_module("mpi4py.MPI").COMM_WORLD
     if (world.rank if world is not None and world.size > 1 else rank) == 0:
-        print(message, file=sys.stderr, flush=True)
+        print(message + "\n", end="", file=sys.stderr, flush=True)  # in one piece, as others may write too
     if world is not None:
         world.Barrier()
 

@@ -68,11 +68,15 @@ class Adaptive:
 
 def _cheapest(changes: np.ndarray, budget: float) -> np.ndarray:
     """The probabilities for the largest theta that keeps the variance within `budget`."""
-    ordered = np.sort(changes)
-    first, second = np.r_[0, np.cumsum(ordered)], np.r_[0, np.cumsum(ordered**2)]
+    # No term's variance exceeds theta^2 / 4, which bounds theta from below. So most need no sorting.
+    is_quiet = changes <= LEAST_TAU * 2 * (budget / len(changes)) ** 0.5
+    quiet, ordered = changes[is_quiet], np.sort(changes[~is_quiet])
+    first, second = np.zeros((2, len(ordered) + 1))
+    first[1:], second[1:] = ordered.cumsum(), (ordered**2).cumsum()
+    budget -= (1 / LEAST_TAU - 1) * float(quiet @ quiet)
     # The variance rises with theta, linearly between the values at which some tau meets a bound.
-    thetas = np.sort(np.r_[0, ordered, ordered / LEAST_TAU])
+    thetas = np.sort(np.concatenate([[0], ordered, ordered / LEAST_TAU]))
     floored, uncertain = np.searchsorted(ordered, thetas * LEAST_TAU), np.searchsorted(ordered, thetas)
     variances = second[floored] / LEAST_TAU + thetas * (first[uncertain] - first[floored]) - second[uncertain]
     theta = np.interp(budget, np.maximum.accumulate(variances), thetas)
-    return np.clip(changes / theta, LEAST_TAU, 1) if theta > 0 else np.where(changes > 0, 1, LEAST_TAU)
+    return np.clip(changes / theta, LEAST_TAU, 1) if theta > 0 else np.where(is_quiet, LEAST_TAU, 1)

@@ -18,7 +18,7 @@ def check_first_step(case: Case, medium: Medium, u: np.ndarray) -> None:
     stage = Method(case.settings.time.method, case.settings.time.source_rule).stages(start, end - start)[0]
     region, grid, alpha, source = medium.region, case.grid, case.problem.alpha, case.problem.source
     for nodes in region.chunks() if alpha.expr.variables or source.expr.variables else ():
-        free = nodes[medium.free[nodes] > 0]  # data may be singular where the value is prescribed
+        free = nodes[medium.free[nodes]]  # data may be singular where the value is prescribed
         points, time = np.array(region.positions(free)), stage.samples[0][0]
         finite = np.isfinite(source.at(time, points.__getitem__).value(u[free])) | np.zeros(len(free), bool)
         require(finite, source, "not a finite number", time, points.__getitem__, grid.dim)

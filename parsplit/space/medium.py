@@ -1,6 +1,7 @@
 """A problem's data on the nodes of a region: masses, prescribed values and the initial state."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 
@@ -37,12 +38,19 @@ class Medium:
         faces = [(face.data, region.face(face.axis, face.upper)) for face in problem.values]
         self._walls = [(data, nodes, region.positions(nodes)) for data, nodes in faces if len(nodes)]
         self.walls_move = any(face.data.in_t for face in problem.values)
-        self.free = np.ones(region.size)  # 0 where the value is prescribed
+        self.free = np.ones(region.size, bool)  # False where the value is prescribed
         for _, nodes, _ in self._walls:
-            self.free[nodes] = 0
-        self.mass = self.evaluate(problem.capacity, 0.0, np.empty(region.size), positive=True)
-        self.least_capacity = float(self.mass.min(initial=np.inf))
-        self.mass *= region.volumes()
+            self.free[nodes] = False
+        stored = region.size if problem.capacity.axes else min(region.size, 1)  # a value per node, or one for all
+        self.capacity = self.evaluate(problem.capacity, 0.0, np.empty(stored), positive=True)
+        self.least_capacity = float(self.capacity.min(initial=np.inf))
+
+    @cached_property
+    def mass(self) -> np.ndarray:
+        return self.capacity * self.region.volumes()
+
+    def capacity_on(self, patch: Patch) -> Values:
+        return patch.gather(self.capacity) if len(self.capacity) > 1 else float(self.capacity[0])
 
     def evaluate(self, data: Coefficient, t: float, out: np.ndarray, positive: bool = False) -> np.ndarray:
         """Fill a field with `data`, which must be finite."""

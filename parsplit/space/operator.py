@@ -18,7 +18,7 @@ class Operator:
     def __init__(self, medium: Medium, patch: Patch, w: np.ndarray) -> None:
         self.medium, self.problem, self.patch = medium, medium.problem, patch
         self.corner_weights = w * 0.5**patch.dim
-        self.mass, self.free = patch.gather(medium.mass), patch.gather(medium.free)
+        self.free = patch.gather(medium.free)
         self._walls = medium.walls_on(patch)
 
     @cached_property
@@ -108,15 +108,19 @@ class Rate:
         return weights * np.where(weights > 0, values, 0.0)
 
     def linearize(self, u: np.ndarray, step: float, mass: np.ndarray, stencil: Stencil) -> None:
-        """Fill `stencil` with mass - step d(rate)/du."""
-        stencil.entries.fill(0)
+        """Fill `stencil` with mass - step d(rate)/du. In single precision, the weakest couplings are left out."""
         stencil.row_sums[:] = mass
         self.source.add_slope(u, -step, stencil.row_sums)
-        weights = self.weights(u)
-        kernels.diffusion.add_jacobian(*self._geometry, step * weights, u, stencil.entries)
+        cells, scales, p = self._geometry
+        if stencil.entries.dtype == np.float32 and (p != 2 or self._alpha):
+            cells, weights = stencil.clear_strong(p, self.weights(u), u, step)
+        else:
+            stencil.entries.fill(0)
+            weights = step * self.weights(u)
+        kernels.diffusion.add_jacobian(cells, scales, p, weights, u, stencil.entries)
         if self._alpha:
             slopes = step * self._on_cells(self._alpha.slope(self._centres(u))) * (weights > 0)
-            kernels.diffusion.add_alpha_jacobian(*self._geometry, slopes, u, stencil.entries, stencil.row_sums)
+            kernels.diffusion.add_alpha_jacobian(cells, scales, p, slopes, u, stencil.entries, stencil.row_sums)
 
     def check_alpha(self, u: np.ndarray, known: np.ndarray, slack: float) -> None:
         """Refuse a state that lies more than `slack` inside the range where alpha(u) is invalid."""

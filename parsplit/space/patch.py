@@ -1,15 +1,24 @@
 """The nodes of a few subdomains as one compact vector. All work on it follows its size, not the grid's."""
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 
 import numpy as np
 
+from ..case.expressions import Values
 from . import kernels
-from .region import Region, as_tables
+from .region import Region
 
 
 def _unite(region: Region, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     return kernels.runs.unite(boxes[np.argsort(boxes[:, 0])], region.counts[1], region.counts[2])
+
+
+def filled(fill: Callable[[np.ndarray], int], room: int, columns: int) -> np.ndarray:
+    """The rows that a kernel writes into a table, which grows until they fit."""
+    while (count := fill(table := np.empty((room, columns), np.int32))) < 0:
+        room = 2 * room + 64
+    return table[:count]
 
 
 class Patch:
@@ -27,12 +36,12 @@ class Patch:
         self._positions: dict[tuple[int, bool], np.ndarray] = {}
 
     def segments(self, steps: np.ndarray) -> np.ndarray:
-        region, room, count = self.region, len(self.runs), -1
-        while count < 0:
-            room = 2 * room + 64
-            table = np.empty((room, 2 + len(steps)), np.int32)
-            count = kernels.segments.find(self.runs, self._rows, region.counts, region.wraps, steps, self.size, table)
-        return table[:count]
+        arguments = self.runs, self._rows, self.region.counts, self.region.wraps, steps, self.size
+        return filled(partial(kernels.segments.find, *arguments), 2 * len(self.runs), 2 + len(steps))
+
+    def _intersect(self, boxes: np.ndarray, runs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        room = int((boxes[:, 3] - boxes[:, 2]) @ (boxes[:, 5] - boxes[:, 4]))
+        return filled(partial(kernels.runs.intersect, boxes, runs, rows, self.region.counts[1]), room, 6)
 
     @cached_property
     def cells(self) -> np.ndarray:
@@ -42,17 +51,22 @@ class Patch:
     def spans(self, ids: np.ndarray) -> np.ndarray:
         """Where subdomains cover the patch's nodes."""
         boxes = self._boxes if ids is self.ids and not np.any(self._margin) else self.region.boxes(ids)
-        return kernels.runs.intersect(boxes, self.runs, self._rows, self.region.counts[1])
+        return self._intersect(boxes, self.runs, self._rows)
+
+    def span_counts(self) -> np.ndarray:
+        """How many of `spans(ids)` belong to each of the patch's own subdomains, without a margin."""
+        boxes = self._boxes
+        return np.bincount(boxes[:, 6], (boxes[:, 3] - boxes[:, 2]) * (boxes[:, 5] - boxes[:, 4])).astype(int)
 
     def own_cell_spans(self) -> np.ndarray:
         """Where the patch's own subdomains have cells."""
         boxes = self.region.boxes(self.ids, cells=True)
-        return kernels.runs.intersect(boxes, self.runs, self._rows, self.region.counts[1])
+        return self._intersect(boxes, self.runs, self._rows)
 
     def cell_spans(self, ids: np.ndarray) -> np.ndarray:
         """Where subdomains cover the patch's cells, even if they reach beyond it."""
         runs, rows = self._cell_runs
-        return kernels.runs.intersect(self.region.boxes(ids), runs, rows, self.region.counts[1])
+        return self._intersect(self.region.boxes(ids), runs, rows)
 
     @cached_property
     def _cell_runs(self) -> tuple[np.ndarray, np.ndarray]:
@@ -71,9 +85,11 @@ class Patch:
         kernels.copies.add_products(spans, scale, self.region.node_chi, out)
         return out
 
-    def add_product(self, factors: list[np.ndarray], scale: np.ndarray | float, out: np.ndarray) -> None:
-        """out += scale times the product of `factors`, which are given along the region's axes."""
-        kernels.copies.add_product(self.runs, as_tables(factors), np.atleast_1d(scale), out)
+    def product(self, tables: np.ndarray, scale: Values, total: np.ndarray | None = None) -> np.ndarray:
+        """`scale` times the product of `tables` along the region's axes, added to `total` if that is given."""
+        out = np.empty(self.size) if total is None else total
+        kernels.copies.multiply_out(self.runs, tables, np.atleast_1d(scale), total is not None, out)
+        return out
 
     def labels(self, spans: np.ndarray, values: np.ndarray, elsewhere: float) -> np.ndarray:
         """For each node the value of the last subdomain that covers it."""
@@ -84,7 +100,7 @@ class Patch:
     def all_cells(self) -> np.ndarray:
         """1 on every cell of the patch."""
         runs = self._cell_runs[0]
-        spans = np.zeros((len(runs), 6), np.uint64)
+        spans = np.zeros((len(runs), 6), np.int32)
         spans[:, 0], spans[:, 1] = runs[:, 4], runs[:, 1] - runs[:, 0]
         return self.labels(spans, np.ones(1), 0)
 
@@ -97,13 +113,12 @@ class Patch:
 
     def cell_sum(self, per_cell: np.ndarray) -> np.ndarray:
         """Per node, the sum over its cells."""
-        out = per_cell.copy()
-        for corner in range(1, 2**self.dim):
-            kernels.segments.add_shifted(self.cells, 0, corner, per_cell, out)
+        out = np.zeros(self.size)
+        kernels.diffusion.add_to_corners(self.cells, self.region.edge_scales, per_cell, out)
         return out
 
     def gather(self, field: np.ndarray) -> np.ndarray:
-        out = np.empty(self.size)
+        out = np.empty(self.size, field.dtype)
         kernels.copies.transfer(self.runs, self.region.counts[0], self.region.counts[1], field, out, False)
         return out
 

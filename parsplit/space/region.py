@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from . import kernels
 from .decomposition import AxisParts, Decomposition
 
 
@@ -33,6 +34,7 @@ class _AxisView:
         self.kept = np.flatnonzero(stored)
         nodes = np.r_[self.kept, axis.cells] if axis.wraps and stored[0] else self.kept
         self.low, self.high = np.searchsorted(nodes, axis.first), np.searchsorted(nodes, axis.last + 1)
+        self.volumes = np.where(((self.kept == 0) | (self.kept == axis.cells)) & (not axis.wraps), 0.5, 1.0)
         self.home = np.searchsorted(self.kept, axis.home)
         lengths = self.high - self.low
         self.shift = np.cumsum(lengths) - lengths - self.low  # from an index to its place in the tables
@@ -60,37 +62,27 @@ class Region:
         self.edge_scales = self.grid.spacing**-2
         self.cell_chi = as_tables([view.cell_chi for view in self._views])
         self.node_chi = as_tables([view.node_chi for view in self._views])
+        self.volume_tables = as_tables([view.volumes for view in self._views])
+        self._parts = np.array([*decomposition.parts, *[1] * absent])
+        self._ranges = np.zeros((3, 3, self._parts.max()), int)  # low, high and shift, by axis and part
+        self._ranges[1] = 1
+        for axis, view in enumerate(self._views):
+            self._ranges[:, axis, : len(view.low)] = view.low, view.high, view.shift
 
     def boxes(self, ids: np.ndarray, margin: np.ndarray | int = 0, cells: bool = False) -> np.ndarray:
         """The stored nodes (or cells) of subdomains as the kernels' boxes, labelled by their place in `ids`."""
-        boxes = self._blank_boxes(len(ids))
-        for axis, (view, part) in enumerate(zip(self._views, self.decomposition.split(ids), strict=True)):
-            boxes[:, 2 * axis], boxes[:, 2 * axis + 1] = view.low[part] - margin, view.high[part] + margin
-            boxes[:, 7 + axis] = view.shift[part]
-        for axis, count in enumerate(self.shape[::-1]):
-            ends = slice(2 * axis, 2 * axis + 2)
-            if self.wraps[axis]:
-                boxes[:, 2 * axis + 1] -= cells
-                lap = np.zeros(10, int)
-                lap[ends], lap[7 + axis] = count, -count
-                below, above = boxes[boxes[:, 2 * axis] < 0], boxes[boxes[:, 2 * axis + 1] > count]
-                boxes = np.concatenate([boxes, below + lap, above - lap])
-            boxes[:, ends] = np.minimum(np.maximum(boxes[:, ends], 0), count)
-            boxes[:, 2 * axis + 1] -= cells and not self.wraps[axis]
-        boxes = boxes[(boxes[:, 0:6:2] < boxes[:, 1:6:2]).all(axis=1)]
-        return boxes[np.argsort(boxes[:, 6], kind="stable")] if self.wraps.any() else boxes
+        margins, trimmed = np.zeros(len(ids), int) + margin, cells * self.grid.dim
+        return kernels.runs.make_boxes(ids, margins, trimmed, self._parts, *self._ranges, self.counts, self.wraps)
 
-    def frames(self, ids: np.ndarray, spans: np.ndarray) -> np.ndarray:
-        """Own subdomains as the survey kernel takes them, given the `spans` in which they cover a patch."""
-        frames, edges = np.zeros((len(ids), 9), int), spans[:, 2].searchsorted(np.arange(len(ids) + 1, dtype=np.uint64))
-        frames[:, 0], frames[:, 1], frames[:, 5:8] = edges[:-1], edges[1:], 1
-        for axis, (view, part) in enumerate(zip(self._views, self.decomposition.split(ids), strict=True)):
-            frames[:, 2 + axis], frames[:, 5 + axis] = (view.low + view.shift)[part], (view.high - view.low)[part]
-        return frames
+    def frames(self, ids: np.ndarray) -> np.ndarray:
+        """For each own subdomain its origin in the tables of chi, and its lengths, along three axes."""
+        low, high, shift = self._ranges[:, np.arange(3), np.array(np.unravel_index(ids, self._parts[::-1])[::-1]).T]
+        return np.hstack([low + shift, high - low])
 
     def homes(self) -> np.ndarray:
         """For each own subdomain the box of nodes at home in it. Over all ranks these tile the grid."""
-        boxes = self._blank_boxes(len(self.subdomains))
+        boxes = np.zeros((len(self.subdomains), 6), int)
+        boxes[:, 1::2] = 1
         for axis, part in enumerate(self.decomposition.split(self.subdomains)):
             boxes[:, 2 * axis : 2 * axis + 2] = self._views[axis].home[part[:, None] + [0, 1]]
         return boxes
@@ -103,18 +95,9 @@ class Region:
         ]
         return reduce(np.logical_and.outer, masks[::-1]).ravel()
 
-    @staticmethod
-    def _blank_boxes(count: int) -> np.ndarray:
-        boxes = np.zeros((count, 10), int)
-        boxes[:, 1:6:2], boxes[:, 6] = 1, np.arange(count)
-        return boxes
-
     def volumes(self) -> np.ndarray:
         """Each node's lumped volume, in cells."""
-        shares = [
-            np.where(((kept == 0) | (kept == nodes - 1)) & (not wraps), 0.5, 1.0)
-            for kept, nodes, wraps in zip(self.kept, self.grid.nodes, self.grid.periodic, strict=True)
-        ]
+        shares = [row[:count] for row, count in zip(self.volume_tables, self.shape[::-1], strict=False)]
         return reduce(np.multiply.outer, shares[::-1]).ravel()
 
     def face(self, axis: int, upper: bool) -> np.ndarray:

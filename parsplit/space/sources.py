@@ -9,6 +9,7 @@ from ..case.expressions import ZERO, Coefficient, Values
 from ..case.problem import Problem
 from .medium import require
 from .patch import Patch
+from .region import as_tables
 
 Samples = Sequence[tuple[float, float]]  # times at which the source is taken, each with its weight
 _LARGEST_FACTOR = 1e100  # so that a product cannot overflow, nor lose much by a factor that has underflowed
@@ -59,7 +60,7 @@ class Source:
         if not all(np.abs(factor).max() < _LARGEST_FACTOR for factors in products for factor in factors):
             return data
         for factors in products:
-            self._patch.add_product(factors, scale, self.load)
+            self._patch.product(as_tables(factors), scale, self.load)
         return rest
 
     @property

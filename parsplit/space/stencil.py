@@ -1,11 +1,14 @@
 """A Jacobian on a patch, stored by diagonals."""
 
 import itertools
+from functools import partial
 
 import numpy as np
 
 from . import kernels
-from .patch import Patch
+from .patch import Patch, filled
+
+_WEAK = 1e-3  # relative to the least mass of a cell
 
 
 class Stencil:
@@ -16,10 +19,27 @@ class Stencil:
         self.segments = patch.segments(np.array(self._steps))
         self.entries: np.ndarray = np.empty((len(self._steps), patch.size), precision)
         self.row_sums = np.empty(patch.size)
+        # The rows that have entries beside the diagonal, and segments that hold them.
+        self.coupled, self.active = np.ones(patch.size, bool), self.segments
+
+    def clear_strong(self, p: float, weights: np.ndarray, u: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """Make room for only those cells that conduct noticeably within a step, and return them and step times
+        their weights. Around a degenerate front most cells do not, and Newton's method never misses them."""
+        patch, kept = self._patch, np.empty(len(u))
+        self.coupled.fill(False)
+        kernels.diffusion.keep_strong(
+            patch.cells, patch.region.edge_scales, p, weights, u, step, _WEAK, kept, self.coupled
+        )
+        self.active, cells = (
+            filled(partial(kernels.segments.trim, table, self.coupled), len(table) + len(u) // 64, table.shape[1])
+            for table in (self.segments, patch.cells)
+        )
+        kernels.products.clear(self.active, self.entries)
+        return cells, kept
 
     def diagonal(self, solved: np.ndarray | bool = True) -> np.ndarray:
         """Rows that are not `solved` count as the identity's."""
-        return np.where(solved, self.row_sums - self.entries.sum(axis=0), 1.0)
+        return np.where(solved, self.row_sums - np.sum(self.entries, axis=0, where=self.coupled), 1.0)
 
     def columns(self, cells: np.ndarray) -> np.ndarray:
         """The node that each entry belongs to, or -1 where none of the nonzero `cells` joins the two."""

@@ -31,9 +31,9 @@ class Survey:
         problem, region = medium.problem, medium.region
         patch = self._patch = Patch(region, ids)
         self._spans = patch.spans(ids)
-        u, mass, free = (patch.gather(values) for values in (field, medium.mass, medium.free))
+        u, free, capacity = patch.gather(field), patch.gather(medium.free), medium.capacity_on(patch)
         medium.prescribe(t, medium.walls_on(patch), u)
-        capacity = problem.capacity.at(0.0, patch.position).value()
+        mass = patch.product(region.volume_tables, capacity)
         source = Source(patch, find_sites(problem, patch, 1 / capacity), samples)
         if problem.adds_discrete_source:
             source.load += DiscreteSource(medium, patch)(samples) / capacity
@@ -43,7 +43,10 @@ class Survey:
             self._alphas(alpha, u, h * np.where(free, heating, 0)) if problem.alpha.in_u else [alpha.value()] * 2
         )
 
-        frames, results = region.frames(ids, self._spans), np.empty((4, len(ids)))
+        frames, results = np.zeros((len(ids), 9), int), np.empty((4, len(ids)))
+        frames[:, 2:8] = region.frames(ids)
+        frames[:, 1] = np.cumsum(patch.span_counts())
+        frames[1:, 0] = frames[:-1, 1]
         totals = -np.array([patch.gather(rates) for rates in remembered]) / mass if remembered else None
         frames[:, 8] = region.decomposition.colour(ids) if remembered else 0
         kernels.survey.survey(

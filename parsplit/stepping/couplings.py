@@ -50,7 +50,7 @@ class Alone:
 
     def _add_solver(self, nodes: np.ndarray, comm: Comm, ghosts: Link | None) -> tuple[Equations, Newton]:
         problem, free = self.operator.problem, self.operator.free
-        equations = Equations(self.operator, nodes * free, self.owned * free, comm, ghosts)
+        equations = Equations(self.operator, nodes & free, self.owned & free, comm, ghosts)
         dim = self.patch.dim
         traits = Traits(
             linear=problem.is_linear,
@@ -72,13 +72,12 @@ class Alone:
         atol: float,
     ) -> float:
         equations.pose(rate, base, step)
-        start = np.where(equations.solved, base, x)
-        converged = newton.solve(x, start, atol)
+        converged = newton.solve(x, atol)
         with together(self.comm):
             if equations.fault:
                 raise equations.fault
             if not converged:
-                rate.source.check(start, self.operator.free)
+                rate.source.check(equations.origin(x), self.operator.free)
                 raise SolverError(f"Newton's method did not converge ({newton.reason})")
         return equations.power
 

@@ -24,7 +24,8 @@ class Equations:
         self.size, self.fraction = operator.patch.size, 1.0
         self.solved, self._counted, self._comm, self._ghosts = solved, counted, comm, ghosts
         self._unit = 1 / operator.medium.least_capacity
-        self._mass = operator.mass * self._unit
+        patch = operator.patch
+        self._mass = patch.product(patch.region.volume_tables, operator.medium.capacity_on(patch) * self._unit)
         self._operator = operator
         self._stencils: dict[bool, Stencil] = {}
         self._columns: np.ndarray | None = None
@@ -37,6 +38,9 @@ class Equations:
 
     def pose(self, rate: Rate, base: np.ndarray, step: float) -> None:
         self._rate, self._base, self._step = rate, base, step * self._unit
+
+    def origin(self, x: np.ndarray) -> np.ndarray:
+        return np.where(self.solved, self._base, x)
 
     def completed(self, x: np.ndarray) -> np.ndarray:
         return self._ghosts.completed(x) if self._ghosts else x
@@ -78,7 +82,7 @@ class Equations:
             own = (self._comm.exscan(self.size) or 0) + np.arange(self.size)
             numbers = np.r_[self.completed(np.where(self.solved, own, -1.0)), -1].astype(int)
             neighbours = numbers[stencil.columns(self._rate.operator.corner_weights)]
-            neighbours[:, self.solved == 0] = -1
+            neighbours[:, ~self.solved] = -1
             self._columns = np.vstack([own, neighbours]).T.ravel()
         values = np.vstack([stencil.diagonal(self.solved), stencil.entries]).T
         return np.arange(self.size + 1) * values.shape[1], self._columns, values.ravel()

@@ -35,19 +35,14 @@ class Newton:
         self.reason = ""
         self.moved = False  # whether the last solve had more to correct than rounding
 
-    def solve(self, x: np.ndarray, base: np.ndarray, atol: float) -> bool:
-        """Collective. `x` holds the first guess, and then the solution; `base` solves a step of length 0."""
+    def solve(self, x: np.ndarray, atol: float) -> bool:
+        """Collective. `x` holds the first guess, and then the solution."""
         atol, self.moved = max(atol, _LEAST_ATOL), False
-        guess = x.copy()
-        if self._attempt(x, atol, sturdy=False):
-            return True
-        if self.reason != "DIVERGED_MAX_IT":  # otherwise it was only slow
-            x[:] = guess
-        return self._attempt(x, atol, sturdy=True) or self._continue(x, base, atol)
+        return self._attempt(x, atol, sturdy=False) or self._attempt(x, atol, sturdy=True) or self._continue(x, atol)
 
-    def _continue(self, x: np.ndarray, base: np.ndarray, atol: float) -> bool:
+    def _continue(self, x: np.ndarray, atol: float) -> bool:
         """Solve ever longer steps from the same base, each from the last result. The last is the stage itself."""
-        reached, start, trial = 0.0, base.copy(), 0.1
+        reached, start, trial = 0.0, self._system.origin(x), 0.1
         try:
             for _ in range(_CONTINUATION_TRIES):
                 x[:], self._system.fraction = start, trial

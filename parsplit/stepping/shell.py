@@ -1,7 +1,7 @@
 """The Jacobian as PETSc's shell matrix, and a polynomial preconditioner for it.
 
-PETSc's vector operations cost more per Krylov iteration than our stencil does. A Chebyshev polynomial moves
-most of the work into the stencil, needs no reductions, and is the same on any number of ranks.
+PETSc's vector operations cost several times more per Krylov iteration than our stencil does. A Chebyshev
+polynomial moves the work into the stencil, needs no reductions, and is the same on any number of ranks.
 """
 
 import math
@@ -15,7 +15,7 @@ from ..parallel.world import Comm
 from ..space import kernels
 from ..space.stencil import Stencil
 
-_MOST_TERMS = 6
+_MOST_TERMS = 6  # longer polynomials save as many vector operations as they add sweeps
 _LEAST_EIGENVALUE = 0.02  # what lies below is left to the Krylov method
 
 
@@ -25,12 +25,14 @@ class Shell:
     def __init__(self, stencil: Stencil, solved: np.ndarray, comm: Comm, ghosts: Link | None) -> None:
         self._stencil, self._solved, self._comm, self._ghosts = stencil, solved, comm, ghosts
         self._sums, self._weights, self._right, *self._iterates = np.empty((5, len(solved)), np.float32)
-        self._rows = stencil.segments, stencil.entries, self._sums, self._weights
 
     def assemblyEnd(self, *_: Any) -> None:
         """Rows of 1-norm 1 have their eigenvalues between the least row sum and 1."""
         stencil = self._stencil
-        least = kernels.products.weigh_rows(stencil.entries, stencil.row_sums, self._solved, self._sums, self._weights)
+        self._rows = stencil.active, stencil.entries, self._sums
+        least = kernels.products.weigh_rows(
+            *self._rows[:2], stencil.row_sums, self._solved, stencil.coupled, self._sums, self._weights
+        )
         if self._ghosts:
             least = self._comm.allreduce(least, MPI.MIN)
         # Rounded, so that the polynomial does not depend on how the ranks add up.
@@ -41,26 +43,26 @@ class Shell:
         x, y = given.array_r, result.array_w
         if self._ghosts:
             x = self._ghosts.completed(x)
-        kernels.products.multiply(*self._rows, x, y)
+        kernels.products.multiply(*self._rows, self._solved, x, y)
 
     def getDiagonal(self, _: Any, diagonal: Any) -> None:
         diagonal.array_w[:] = self._stencil.diagonal(self._solved)
 
     def apply(self, _: Any, residual: Any, result: Any) -> None:
         """The preconditioner. A power of two near the residual's norm keeps single precision in its range."""
-        unit = math.ldexp(1, math.frexp(residual.norm())[1])
+        unit, given = math.ldexp(1, math.frexp(residual.norm())[1]), residual.array_r
         centre, radius = (1 + self._least) / 2, (1 - self._least) / 2
         (latest, before), ratio = self._iterates, radius / centre
-        kernels.products.begin_relaxation(
-            residual.array_r, self._weights, 1 / unit, 1 / centre, self._right, latest, before
-        )
+        kernels.products.begin_relaxation(given, self._weights, unit, 1 / centre, self._right, latest, before)
         for _ in range(self._terms - 1):
             previous, ratio = ratio, 1 / (2 * centre / radius - ratio)
             if self._ghosts:
                 self._ghosts.fill(latest)
-            kernels.products.relax(*self._rows, ratio * previous, 2 * ratio / radius, self._right, latest, before)
+            kernels.products.relax(
+                *self._rows, self._weights, ratio * previous, 2 * ratio / radius, self._right, latest, before
+            )
             latest, before = before, latest
-        np.multiply(latest, unit, out=result.array_w, dtype=float)
+        kernels.products.end_relaxation(given, self._sums, self._weights, self._solved, unit, latest, result.array_w)
 
 
 class Polynomial:

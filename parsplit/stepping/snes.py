@@ -23,10 +23,13 @@ class System(Protocol):
     size: int
     fraction: float
 
+    def origin(self, x: np.ndarray) -> np.ndarray:
+        """A new vector that solves a step of length 0, with the held values of x."""
+
     def residual(self, x: np.ndarray, out: np.ndarray) -> None: ...
 
     def linearize(self, x: np.ndarray, assembled: bool) -> int:
-        """Compute the Jacobian at x, for `rows` if it is to be `assembled`, and return a number that changes whenever it does."""
+        """Compute the Jacobian at x, for `rows` if `assembled`. Returns a number that changes whenever it does."""
 
     def rows(self) -> Rows: ...
 
@@ -128,7 +131,10 @@ class Snes:
         matrix.setValuesCSR(starts.astype(index), columns.astype(index), values, addv=True)
 
     def solve(self, x: np.ndarray, atol: float) -> bool:
-        """Improve x in place until the residual's norm is below `atol`, or x is exact to rounding."""
+        """Improve x in place until the residual's norm is below `atol`, or x is exact to rounding.
+
+        After a failure x stays as it was, unless the iteration was only slow.
+        """
         if self._sets_atol[0]:
             self._snes.setTolerances(atol=atol)
         if self._sets_atol[1]:
@@ -136,8 +142,10 @@ class Snes:
         self._x.array_w[:] = x
         with blame_options():
             self._snes.solve(None, self._x)
-        x[:] = self._x.array_r
-        return bool(self._snes.getConvergedReason() > 0)
+        reason = self._snes.getConvergedReason()
+        if reason > 0 or reason == PETSc.SNES.ConvergedReason.DIVERGED_MAX_IT:
+            x[:] = self._x.array_r
+        return bool(reason > 0)
 
     @property
     def iterations(self) -> tuple[int, int]:

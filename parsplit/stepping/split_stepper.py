@@ -22,6 +22,9 @@ class _Equations:
     def pose(self, weights: dict[int, float], stage: Stage, base: np.ndarray, load: np.ndarray) -> None:
         self._weights, self._stage, self._base, self._load = weights, stage, base, load
 
+    def origin(self, x: np.ndarray) -> np.ndarray:
+        return self._base.copy()
+
     def residual(self, x: np.ndarray, out: np.ndarray) -> None:
         terms, stage = self._terms, self._stage
         try:
@@ -77,7 +80,7 @@ class SplitStepper:
             load = sum((weight * terms.source(i, stage) for i, weight in weights.items()), kick)
             self._equations.pose(weights, stage, base, load)
             x = guess.copy()
-            converged = self._newton.solve(x, base, self._rtol * float(np.linalg.norm(terms.mass @ base)))
+            converged = self._newton.solve(x, self._rtol * float(np.linalg.norm(terms.mass @ base)))
             if self._equations.error:
                 raise self._equations.error
             if not converged:

@@ -29,7 +29,7 @@ class State:
         for face in (face for face in problem.values if face.data.in_t):
             self.on_moving_wall |= region.decomposition.on_face(region.subdomains, face.axis, face.upper)
         moving = self.medium.walls_move
-        self._wall_nodes = np.flatnonzero(region.at_home() & (self.medium.free == 0)) if moving else None
+        self._wall_nodes = np.flatnonzero(region.at_home() & ~self.medium.free) if moving else None
         self.refresh()
 
     def wall_content(self) -> float:
@@ -41,7 +41,17 @@ class State:
         """Collective. Measure the own subdomains that have `changed`, and book this rank's share of a step."""
         chosen = np.arange(len(self._homes)) if changed is None else changed.nonzero()[0]
         nx, ny, _ = self._region.counts
-        kernels.sums.measure_boxes(self._homes, chosen, nx, ny, self.u, self.medium.mass, self.maximum, self._moments)
+        kernels.sums.measure_boxes(
+            self._homes,
+            chosen,
+            nx,
+            ny,
+            self.u,
+            self._region.volume_tables,
+            self.medium.capacity,
+            self.maximum,
+            self._moments,
+        )
         pooled = kernels.sums.pool(self._moments)
         if self._comm.size > 1:
             shares = np.empty((self._comm.size, 6))

@@ -19,7 +19,8 @@ def _hull(*values: Any) -> Interval:
 
 
 def _corners(function: Callable[..., Any], a: Interval, b: Interval) -> Interval:
-    return _hull(*(function(x, y) for x in a for y in b))
+    a_ends, b_ends = (ends[:1] if ends[0] is ends[1] else ends for ends in (a, b))
+    return _hull(*(function(x, y) for x in a_ends for y in b_ends))
 
 
 def _only_if(valid: Any, bounds: Interval, otherwise: Interval = _ANYTHING) -> Interval:
@@ -81,21 +82,21 @@ _RULES: dict[str, Callable[..., Interval]] = {
 
 class Enclosure:
     def __init__(self, expr: Expr) -> None:
-        self._nodes = ordered([expr])
+        nodes = ordered([expr])
+        self._constants = {node: (node.payload,) * 2 for node in nodes if node.is_constant}
+        self._expr, self._nodes = expr, [node for node in nodes if not node.is_constant]
 
     def __call__(self, box: Mapping[str, Interval]) -> Interval:
         """Bounds that hold while each variable stays in its interval; infinite where none are known."""
-        known: dict[Expr, Interval] = {}
+        known: dict[Expr, Interval] = dict(self._constants)
         with np.errstate(all="ignore"):
             for node in self._nodes:
                 low, high = _enclose(node, [known[arg] for arg in node.args], box)
                 known[node] = np.fmax(low, -np.inf), np.fmin(high, np.inf)  # NaN means no bound
-        return known[self._nodes[-1]]
+        return known[self._expr]
 
 
 def _enclose(node: Expr, args: list[Interval], box: Mapping[str, Interval]) -> Interval:
-    if node.op == "constant":
-        return node.payload, node.payload
     if node.op == "variable":
         return box[node.payload]
     if node.op != "call":

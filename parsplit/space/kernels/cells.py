@@ -6,7 +6,6 @@ says whether it is the upper one along axis a. `weights` is w alpha / 2^dim per 
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -21,7 +20,7 @@ class Cells:
         self, at: list[Packet], scales: list[Lanes], p: Lanes, known_p: int | None, weights: Array, u: Array
     ) -> None:
         self.at, self.scales, self.is_linear = at, scales, known_p == 2
-        self._p, self._known_p, self._weight, self._u = p, known_p, weights[at[0]], [u[corner] for corner in at]
+        self._p, self._known_p, self.weight, self._u = p, known_p, weights[at[0]], [u[corner] for corner in at]
         self.due: dict[tuple[Array, int], Lanes] = {}
         self.corners, self.axes = range(len(at)), range(len(scales))
         self.edges = [(a, a | 1 << axis, axis) for axis in self.axes for a in self.corners if not a >> axis & 1]
@@ -44,18 +43,18 @@ class Cells:
     def k(self) -> list[Lanes]:
         """weight |gradient|^(p-2)."""
         if self.is_linear:
-            return [self._weight for _ in self.corners]
+            return [self.weight for _ in self.corners]
         if self._known_p == 4:
-            return [self._weight * squared for squared in self.squared]
+            return [self.weight * squared for squared in self.squared]
         if self._known_p == 3:
-            return [self._weight * squared.through("sqrt") for squared in self.squared]
-        return [self._weight * power(squared, self._p / 2 - 1) for squared in self.squared]
+            return [self.weight * squared.through("sqrt") for squared in self.squared]
+        return [self.weight * power(squared, self._p / 2 - 1) for squared in self.squared]
 
     @cached_property
     def bend(self) -> list[Lanes]:
         """Twice the derivative of k in |gradient|^2."""
         if self._known_p == 4:
-            return [2 * self._weight for _ in self.corners]
+            return [2 * self.weight for _ in self.corners]
         return [(self._p - 2) * k / greater(squared, 1e-280) for k, squared in zip(self.k, self.squared, strict=True)]
 
     def inflows(self) -> list[Any]:
@@ -105,4 +104,4 @@ def _scatter(cells: Cells, i: Packet, remaining: Lanes, last_weight: Lanes) -> N
     if left_over:
         with when((remaining < i.width + 1) & (abs(last_weight) > 0)):
             for target, corner, value in left_over:
-                target[replace(cells.at[corner], mask=lane_mask(lift(1) << remaining - 1, i.width))] += value
+                target[cells.at[corner].only(lane_mask(lift(1) << remaining - 1, i.width))] += value

@@ -25,9 +25,10 @@ _TYPES = {
     "single": numba.float32,
     "singles": numba.float32[::1],
     "diagonals": numba.float32[:, ::1],
+    "flags": numba.boolean[::1],
     "segments": numba.int32[:, ::1],
     "table": numba.int64[:, ::1],
-    "unsigned": numba.uint64[:, ::1],
+    "spans": numba.int32[:, ::1],
 }
 _SHARED = ("cells", "compiling", "lanes", "segments", "tracing")
 _SHARED_SOURCES = zlib.crc32(b"".join(Path(__file__).with_stem(name).read_bytes() for name in _SHARED))

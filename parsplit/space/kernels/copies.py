@@ -5,7 +5,7 @@ from .lanes import Array, Lanes
 from .tracing import cases, each, packets
 
 
-@simd_kernel("unsigned vector matrix vector")
+@simd_kernel("spans vector matrix vector")
 def add_products(spans: Array, scale: Array, tables: Array, out: Array) -> None:
     """Add each label's scale times the product of the three axes' tables."""
     for s in each(0, spans.shape[0]):
@@ -15,18 +15,20 @@ def add_products(spans: Array, scale: Array, tables: Array, out: Array) -> None:
             out[position + i] += factor * tables[0][x + i]
 
 
-@simd_kernel("table matrix input vector")
-def add_product(runs: Array, tables: Array, scale: Array, out: Array) -> None:
-    """Add the product of the three axes' tables times `scale`, which has a value per node, or one for all."""
+@simd_kernel("table matrix input int vector")
+def multiply_out(runs: Array, tables: Array, scale: Array, adds: Lanes, out: Array) -> None:
+    """Store or add the product of the three axes' tables and `scale`, which has a value per node, or one for all."""
     for varies in cases(scale.shape[0] > 1, (True, False)):
-        for r in each(0, runs.shape[0]):
-            x, end, y, z, position = (runs[r][column] for column in range(5))
-            factor = tables[1][y] * tables[2][z]
-            for i in packets(end - x):
-                out[position + i] += scale[position + i if varies else 0] * factor * tables[0][x + i]
+        for keeps in cases(adds, (1, 0)):
+            for r in each(0, runs.shape[0]):
+                x, end, y, z, position = (runs[r][column] for column in range(5))
+                factor = tables[1][y] * tables[2][z]
+                for i in packets(end - x):
+                    value = scale[position + i if varies else 0] * factor * tables[0][x + i]
+                    out[position + i] = out[position + i] + value if keeps else value
 
 
-@simd_kernel("unsigned input vector")
+@simd_kernel("spans input vector")
 def assign(spans: Array, values: Array, out: Array) -> None:
     for s in each(0, spans.shape[0]):
         position, value = spans[s][0], values[spans[s][2]]
@@ -44,7 +46,7 @@ def look_up(runs: Array, axis: Lanes, table: Array, out: Array) -> None:
                 out[position + i] = table[(x + i, y, z)[known_axis]]
 
 
-@simd_kernel("table int int vector vector int")
+@simd_kernel("table int int vector vector int", "table int int flags flags int")
 def transfer(runs: Array, nx: Lanes, ny: Lanes, field: Array, compact: Array, to_field: Lanes) -> None:
     for scatters in cases(to_field, (0, 1)):
         for r in each(0, runs.shape[0]):

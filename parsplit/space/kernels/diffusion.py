@@ -6,7 +6,7 @@ from typing import Any
 
 from .cells import cell_packets
 from .compiling import simd_kernel
-from .lanes import Array, Lanes
+from .lanes import Array, Lanes, lift, where
 from .segments import link
 
 
@@ -16,6 +16,33 @@ def add_divergence(segments: Array, scales: Array, p: Lanes, weights: Array, u: 
     for cells in cell_packets(segments, scales, p, weights, u):
         for corner, inflow in enumerate(cells.inflows()):
             cells.add(out, corner, inflow)
+
+
+@simd_kernel("segments vector vector vector")
+def add_to_corners(segments: Array, scales: Array, values: Array, out: Array) -> None:
+    for cells in cell_packets(segments, scales, lift(2), values, values):
+        for corner in cells.corners:
+            cells.add(out, corner, cells.weight)
+
+
+@simd_kernel("segments vector real vector input real real vector flags")
+def keep_strong(
+    segments: Array,
+    scales: Array,
+    p: Lanes,
+    weights: Array,
+    u: Array,
+    step: Lanes,
+    floor: Lanes,
+    kept: Array,
+    coupled: Array,
+) -> None:
+    """kept = step weights on the cells whose couplings exceed `floor`, and 0 elsewhere. Marks their nodes."""
+    for cells in cell_packets(segments, scales, p, weights, u):
+        is_weak = step * sum(cells.scales) * sum(cells.k) < floor
+        kept[cells.at[0]] = where(is_weak, 0, step * cells.weight)
+        for at in cells.at:
+            coupled[at.only(is_weak.equals(0))] = 1
 
 
 @simd_kernel("segments vector real vector input matrix", "segments vector real vector input diagonals")

@@ -11,7 +11,8 @@ from numba.core import cgutils
 BUILDER: ContextVar[Any] = ContextVar("builder")
 INT, SINGLE, DOUBLE = ir.IntType(64), ir.FloatType(), ir.DoubleType()
 _INT32 = ir.IntType(32)
-_RANKS = [ir.IntType(1), _INT32, INT, SINGLE, DOUBLE]  # mixed operands take the later type
+_FLAG = ir.IntType(8)
+_RANKS = [ir.IntType(1), _FLAG, _INT32, INT, SINGLE, DOUBLE]  # mixed operands take the later type
 _FLAGS = ("contract", "nsz")
 
 
@@ -81,7 +82,7 @@ class Lanes:
         builder, value = BUILDER.get(), self.ir
         if element != self.element:
             wider, real = _RANKS.index(element) > _RANKS.index(self.element), element in (SINGLE, DOUBLE)
-            to_wider = "fpext" if self.is_real else "sitofp" if real else "sext"
+            to_wider = "fpext" if self.is_real else "sitofp" if real else "zext"
             to_narrower = "fptrunc" if real else "fptosi" if self.is_real else "trunc"
             value = getattr(builder, to_wider if wider else to_narrower)(value, _typed(element, self.width))
         if width and not self.width:
@@ -158,9 +159,15 @@ class Packet:
 
     __radd__ = __add__
 
+    def only(self, chosen: Lanes) -> "Packet":
+        return replace(self, mask=chosen if self.mask is None else self.mask & chosen)
+
 
 class Array:
-    """A C-ordered array. An integer index gives a row or a number; a `Packet` gives lanes, zero where masked."""
+    """A C-ordered array. An integer index gives a row or a number; a `Packet` gives lanes, zero where masked.
+
+    Integers must not be negative.
+    """
 
     def __init__(self, data: Any, element: Any, shape: list[Lanes]) -> None:
         self._data, self.element, self.shape = data, element, shape
@@ -174,8 +181,10 @@ class Array:
             return value if value.is_real else value.to(INT)
         kind, address = _typed(self.element, index.width), self._address(index)
         if index.mask is None:
-            return Lanes(builder.load(address, align=1))
-        return Lanes(call(self._masked("load", index), kind, address, _INT32(1), index.mask.ir, kind(None)))
+            lanes = Lanes(builder.load(address, align=1))
+        else:
+            lanes = Lanes(call(self._masked("load", index), kind, address, _INT32(1), index.mask.ir, kind(None)))
+        return lanes > 0 if self.element == _FLAG else lanes
 
     def __setitem__(self, index: Any, value: Any) -> None:
         stored = lift(value, self.element).to(self.element, getattr(index, "width", 0)).ir
@@ -193,3 +202,8 @@ class Array:
     def _masked(self, action: str, index: Packet) -> str:
         suffix = _suffix(self.element, index.width)
         return f"llvm.masked.{action}.{suffix}.p0{suffix}"
+
+
+def product(tables: Array, indices: tuple[Any, Any, Any]) -> Lanes:
+    """Of one entry from each axis's table."""
+    return tables[1][indices[1]] * tables[2][indices[2]] * tables[0][indices[0]]

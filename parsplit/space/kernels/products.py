@@ -3,28 +3,46 @@
 Row j of J x is row_sums[j] x[j] + sum_d entries[d, j] (x[neighbour d] - x[j]). In this form rounded
 entries still annihilate constants, so single precision serves for them and halves the memory traffic.
 The residual stays in double precision, and it alone decides the result.
+
+The segments hold at least the `coupled` rows. All others have only their diagonal, and their entries are not read.
 """
 
 from collections.abc import Iterator
 from typing import Any
 
 from .compiling import simd_kernel
-from .lanes import DOUBLE, SINGLE, Array, Lanes, Packet, lesser, where
+from .lanes import SINGLE, Array, Lanes, Packet, lesser, where
 from .tracing import Reduction, cases, each, packets
 
 _DIAGONALS = (2, 4, 6, 8, 18, 26)  # of every stencil
+_TINY = 1e-30
 
 
-@simd_kernel("diagonals vector vector singles singles")
-def weigh_rows(entries: Array, row_sums: Array, solved: Array, sums: Array, weights: Array) -> Lanes:
-    """A `solved` row's weight is 1 over its 1-norm, and any other's is 0. Returns the least weighted row sum."""
+@simd_kernel("segments diagonals")
+def clear(segments: Array, entries: Array) -> None:
+    for count in cases(entries.shape[0], _DIAGONALS):
+        for s in each(0, segments.shape[0]):
+            start = segments[s][1]
+            for i in packets(segments[s][0], SINGLE):
+                for d in range(count):
+                    entries[d][start + i] = 0
+
+
+@simd_kernel("segments diagonals vector flags flags singles singles")
+def weigh_rows(
+    segments: Array, entries: Array, row_sums: Array, solved: Array, coupled: Array, sums: Array, weights: Array
+) -> Lanes:
+    """A solved and coupled row weighs 1 over its 1-norm, any other 0. Returns the least weighted row sum."""
+    for j in packets(sums.shape[0], SINGLE):
+        sums[j], weights[j] = row_sums[j], 0
     least = Reduction(lesser, 1, SINGLE)
     for count in cases(entries.shape[0], _DIAGONALS):
-        for j in packets(sums.shape[0], SINGLE):
-            row, total, is_solved = [entries[d][j] for d in range(count)], row_sums[j].to(SINGLE), solved[j] > 0
-            weight = where(is_solved, 1 / (abs(total - sum(row)) + sum(map(abs, row)) + 1e-30), 0)
-            sums[j], weights[j] = total, weight
-            least.take(j, where(is_solved, total * weight, 1))
+        for s in each(0, segments.shape[0]):
+            for i in packets(segments[s][0], SINGLE):
+                j = segments[s][1] + i
+                row, counts = [entries[d][j] for d in range(count)], solved[j] & coupled[j]
+                weight = weights[j] = where(counts, 1 / (abs(sums[j] - sum(row)) + sum(map(abs, row)) + _TINY), 0)
+                least.take(j.only(counts), sums[j] * weight)
     return least.result()
 
 
@@ -42,21 +60,31 @@ def _products(segments: Array, entries: Array, sums: Array, x: Array) -> Iterato
                 yield j, own, halves[0] + halves[1]
 
 
-@simd_kernel("segments diagonals singles singles input vector")
-def multiply(segments: Array, entries: Array, sums: Array, weights: Array, x: Array, y: Array) -> None:
-    """y = J x on the rows that have weight, and 0 on the others."""
+@simd_kernel("segments diagonals singles flags input vector")
+def multiply(segments: Array, entries: Array, sums: Array, solved: Array, x: Array, y: Array) -> None:
+    """y = J x on the solved rows, and 0 on the others."""
+    for j in packets(y.shape[0]):
+        y[j] = where(solved[j], sums[j] * x[j], 0)
     for j, _, product in _products(segments, entries, sums, x):
-        y[j] = where(weights[j] > 0, product, 0)
+        y[j] = where(solved[j], product, 0)
 
 
 @simd_kernel("input singles real real singles singles singles")
 def begin_relaxation(
-    given: Array, weights: Array, scale: Lanes, gain: Lanes, b: Array, first: Array, zero: Array
+    given: Array, weights: Array, unit: Lanes, gain: Lanes, b: Array, first: Array, zero: Array
 ) -> None:
-    """The scaled right-hand side b, and the two iterates from which `relax` goes on."""
-    for j in packets(b.shape[0], DOUBLE):
-        value = scale * given[j]
-        b[j], first[j], zero[j] = value, gain * weights[j] * value, 0
+    """The right-hand side b in a `unit`, and the two iterates from which `relax` goes on."""
+    for j in packets(b.shape[0], SINGLE):
+        value = (given[j] * (1 / unit)).to(SINGLE)
+        b[j], first[j], zero[j] = value, gain.to(SINGLE) * weights[j] * value, 0
+
+
+@simd_kernel("input singles singles flags real singles vector")
+def end_relaxation(given: Array, sums: Array, weights: Array, solved: Array, unit: Lanes, x: Array, out: Array) -> None:
+    """Back from the `unit`. Solved rows without weight need only a division."""
+    for j in packets(out.shape[0]):
+        exact = given[j] * (1 / (abs(sums[j]) + _TINY))
+        out[j] = where(weights[j] > 0, unit * x[j], where(solved[j], exact, 0))
 
 
 @simd_kernel("segments diagonals singles singles single single singles singles singles")

@@ -6,9 +6,42 @@ in the compact vector). The runs of grid row y + ny z are runs[rows[y + ny z] : 
 """
 
 import numpy as np
-from numpy import ndarray
+from numpy import ndarray, uint64
 
 from .compiling import kernel
+
+
+@kernel("ints ints int ints table table table ints ints")
+def make_boxes(
+    ids: ndarray,
+    margins: ndarray,
+    trimmed: int,
+    parts: ndarray,
+    low: ndarray,
+    high: ndarray,
+    shift: ndarray,
+    counts: ndarray,
+    wraps: ndarray,
+) -> ndarray:
+    """The boxes of subdomains, from each axis's ranges for its parts. One that crosses a seam is split there.
+
+    Each is widened by its margin, within the region, and then loses its last index on the first `trimmed` axes.
+    """
+    boxes, count = np.empty((len(ids) * (1 + 2 * wraps[0]) * (1 + 2 * wraps[1]) * (1 + 2 * wraps[2]), 10), np.int64), 0
+    for label in range(len(ids)):
+        for laps in range(len(boxes) // len(ids)):
+            rest, rest_laps, is_empty = ids[label], laps, False
+            for axis in range(3):
+                rest, part = divmod(rest, parts[axis])
+                rest_laps, lap = divmod(rest_laps, 1 + 2 * wraps[axis])
+                moved, trim = (lap - wraps[axis]) * counts[axis], int(axis < trimmed)
+                first = max(low[axis, part] - margins[label] + moved, 0)
+                last = min(high[axis, part] + margins[label] + moved, counts[axis] + wraps[axis] * trim) - trim
+                boxes[count, 2 * axis], boxes[count, 2 * axis + 1] = first, last
+                boxes[count, 7 + axis], is_empty = shift[axis, part] - moved, is_empty or first >= last
+            boxes[count, 6] = label
+            count += not is_empty
+    return boxes[:count]
 
 
 @kernel("table int int")
@@ -46,24 +79,26 @@ def unite(boxes: ndarray, ny: int, nz: int) -> tuple[ndarray, ndarray]:
     return runs[:count], first
 
 
-@kernel("table table ints int")
-def intersect(boxes: ndarray, runs: ndarray, rows: ndarray, ny: int) -> ndarray:
-    """The spans in which boxes meet runs: (position, length, label, tx, ty, tz), t indexing the tables."""
-    spans = np.empty((0, 6), np.uint64)
-    for counting in (True, False):
-        count = 0
-        for b in range(len(boxes)):
-            for z in range(boxes[b, 4], boxes[b, 5]):
-                for y in range(boxes[b, 2], boxes[b, 3]):
-                    for r in range(rows[y + ny * z], rows[y + ny * z + 1]):
-                        low, high = max(boxes[b, 0], runs[r, 0]), min(boxes[b, 1], runs[r, 1])
-                        if low < high and not counting:
-                            spans[count, 0], spans[count, 1] = runs[r, 4] + low - runs[r, 0], high - low
-                            spans[count, 2], spans[count, 3] = boxes[b, 6], boxes[b, 7] + low
-                            spans[count, 4], spans[count, 5] = boxes[b, 8] + y, boxes[b, 9] + z
-                        count += low < high
-                        if high == boxes[b, 1]:
-                            break
-        if counting:
-            spans = np.empty((count, 6), np.uint64)
-    return spans
+@kernel("table table ints int spans")
+def intersect(boxes: ndarray, runs: ndarray, rows: ndarray, ny: int, spans: ndarray) -> int:
+    """Fill `spans` with where boxes meet runs: (position, length, label, tx, ty, tz), t indexing the tables.
+
+    Returns their number, or -1 if there is no room for them.
+    """
+    count = 0
+    for b in range(len(boxes)):
+        x0, x1, label, bx, by, bz = boxes[b, 0], boxes[b, 1], boxes[b, 6], boxes[b, 7], boxes[b, 8], boxes[b, 9]
+        for z in range(boxes[b, 4], boxes[b, 5]):
+            for y in range(boxes[b, 2], boxes[b, 3]):
+                for r in range(uint64(rows[uint64(y + ny * z)]), uint64(rows[uint64(y + ny * z + 1)])):
+                    low, high = max(x0, runs[r, 0]), min(x1, runs[r, 1])
+                    if low < high:
+                        if count == len(spans):
+                            return -1
+                        s = uint64(count)
+                        spans[s, 0], spans[s, 1], spans[s, 2] = runs[r, 4] + low - runs[r, 0], high - low, label
+                        spans[s, 3], spans[s, 4], spans[s, 5] = bx + low, by + y, bz + z
+                        count += 1
+                    if high == x1:
+                        break
+    return count

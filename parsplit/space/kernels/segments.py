@@ -9,11 +9,13 @@ import itertools
 from functools import cache
 
 import numpy as np
-from numpy import ndarray
+from numpy import ndarray, uint64
 
 from .compiling import inlined, kernel, simd_kernel
 from .lanes import Array, Lanes
 from .tracing import each, packets
+
+_PIECE = 64  # nodes that `trim` looks at from both ends
 
 
 @cache
@@ -111,3 +113,27 @@ def add_shifted(segments: Array, origin: Lanes, target: Lanes, values: Array, ou
         a, b = segments[s][1 + origin], segments[s][1 + target]
         for i in packets(segments[s][0]):
             out[b + i] += values[a + i]
+
+
+@kernel("segments flags segments")
+def trim(segments: ndarray, marked: ndarray, trimmed: ndarray) -> int:
+    """Fill `trimmed` with stretches of `segments` that hold all marked nodes. Returns like `find`."""
+    count = 0
+    for s in range(len(segments)):
+        start, end = segments[s, 1], -_PIECE
+        for piece in range(start, start + segments[s, 0], _PIECE):
+            low, high = piece, min(piece + _PIECE, start + segments[s, 0])
+            while low < high and not marked[uint64(low)]:
+                low += 1
+            while low < high and not marked[uint64(high - 1)]:
+                high -= 1
+            if low == high:
+                continue
+            if low - end > _PIECE // 4:
+                if count == len(trimmed):
+                    return -1
+                for column in range(1, segments.shape[1]):
+                    trimmed[count, column] = segments[s, column] + low - start
+                count += 1
+            trimmed[count - 1, 0], end = high - trimmed[count - 1, 1], high
+    return count

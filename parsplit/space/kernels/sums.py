@@ -7,22 +7,21 @@ import numpy as np
 from numpy import ndarray
 
 from .compiling import kernel, simd_kernel
-from .lanes import Array, Lanes, Packet, greater, where
-from .tracing import Extremes, Reduction, each, packets, when
+from .lanes import Array, Lanes, Packet, greater, product, where
+from .tracing import Extremes, Reduction, cases, each, packets, when
 
 
-@simd_kernel("input vector vector vector real vector vector")
+@simd_kernel("input vector vector flags real flags vector")
 def finish_residual(u: Array, base: Array, mass: Array, free: Array, step: Lanes, counted: Array, rate: Array) -> Lanes:
     """Turn `rate` into mass (u - base) - step rate on the free nodes; return its sum over the counted."""
     total = Reduction(operator.add, 0)
     for j in packets(u.shape[0]):
-        value = where(free[j] > 0, rate[j], 0)
-        total.take(j, counted[j] * value)
-        rate[j] = free[j] * (mass[j] * (u[j] - base[j]) - step * value)
+        total.take(j, where(counted[j], rate[j], 0))
+        rate[j] = where(free[j], mass[j] * (u[j] - base[j]) - step * rate[j], 0)
     return total.result()
 
 
-@simd_kernel("unsigned input vector vector")
+@simd_kernel("spans input vector vector")
 def widen_on_spans(spans: Array, values: Array, low: Array, high: Array) -> None:
     """Widen each label's range, from `low` to `high`, to hold its values that are not NaN."""
     for s in each(0, spans.shape[0]):
@@ -32,11 +31,11 @@ def widen_on_spans(spans: Array, values: Array, low: Array, high: Array) -> None
         extremes.widen(low, high, spans[s][2])
 
 
-def _box_packets(box: Array, nx: Lanes, ny: Lanes) -> Iterator[Packet]:
+def _box_packets(box: Array, nx: Lanes, ny: Lanes) -> Iterator[tuple[Packet, tuple[Packet, Lanes, Lanes]]]:
     for z in each(box[4], box[5]):
         for y in each(box[2], box[3]):
             for i in packets(box[1] - box[0]):
-                yield box[0] + nx * (y + ny * z) + i
+                yield box[0] + nx * (y + ny * z) + i, (box[0] + i, y, z)
 
 
 @simd_kernel("table int int input vector vector")
@@ -44,18 +43,26 @@ def widen_on_boxes(boxes: Array, nx: Lanes, ny: Lanes, field: Array, low: Array,
     """The same for a field."""
     for b in each(0, boxes.shape[0]):
         extremes = Extremes()
-        for j in _box_packets(boxes[b], nx, ny):
+        for j, _ in _box_packets(boxes[b], nx, ny):
             extremes.take(j, field[j])
         extremes.widen(low, high, boxes[b][6])
 
 
-@simd_kernel("table ints int int input vector vector matrix")
+@simd_kernel("table ints int int input matrix vector vector matrix")
 def measure_boxes(
-    boxes: Array, chosen: Array, nx: Lanes, ny: Lanes, u: Array, mass: Array, peak: Array, out: Array
+    boxes: Array,
+    chosen: Array,
+    nx: Lanes,
+    ny: Lanes,
+    u: Array,
+    volumes: Array,
+    capacity: Array,
+    peak: Array,
+    out: Array,
 ) -> None:
     """Per chosen box: its nodes, their mean, their squared deviation and their sum of mass u.
 
-    A `peak` that is not empty is raised to u.
+    `capacity` has a value per node, or one for all. A `peak` that is not empty is raised to u.
     """
     for b in each(0, chosen.shape[0]):
         box, row = boxes[chosen[b]], out[chosen[b]]
@@ -63,13 +70,14 @@ def measure_boxes(
         with when(count > 0):
             origin = u[box[0] + nx * (box[2] + ny * box[4])]  # an offset in u must not cancel digits
             sums = [Reduction(operator.add, 0) for _ in range(3)]
-            for j in _box_packets(box, nx, ny):
-                value = u[j]
-                rise = value - origin
-                for total, term in zip(sums, (rise, rise * rise, mass[j] * value), strict=True):
-                    total.take(j, term)
-                with when(peak.shape[0] > 0):
-                    peak[j] = greater(value, peak[j])
+            for varies in cases(capacity.shape[0] > 1, (True, False)):
+                for j, indices in _box_packets(box, nx, ny):
+                    value, mass = u[j], product(volumes, indices) * capacity[j if varies else 0]
+                    rise = value - origin
+                    for total, term in zip(sums, (rise, rise * rise, mass * value), strict=True):
+                        total.take(j, term)
+                    with when(peak.shape[0] > 0):
+                        peak[j] = greater(value, peak[j])
             first, second, content = (total.result() for total in sums)
             row[0], row[1] = count, origin + first / count
             row[2], row[3] = greater(second - first * first / count, 0), content

@@ -6,15 +6,14 @@ One subdomain at a time is copied from a patch into a dense box, which stays in 
 
 import operator
 from collections.abc import Iterator
-from typing import Any
 
 from .cells import Cells, cells_along, kinds
 from .compiling import simd_kernel
-from .lanes import Array, Lanes, Packet, greater, where
+from .lanes import Array, Lanes, Packet, greater, product, where
 from .tracing import Extremes, Reduction, cases, each, packets
 
 
-def _nodes(spans: Array, frame: Array) -> Iterator[tuple[Packet, Packet, tuple[Any, ...]]]:
+def _nodes(spans: Array, frame: Array) -> Iterator[tuple[Packet, Packet, tuple[Packet, Lanes, Lanes]]]:
     """Packets of a subdomain's nodes: their places in the patch, in the box and in the tables."""
     for s in each(frame[0], frame[1]):
         position, length, _, x, y, z = (spans[s][column] for column in range(6))
@@ -23,11 +22,7 @@ def _nodes(spans: Array, frame: Array) -> Iterator[tuple[Packet, Packet, tuple[A
             yield position + i, start + i, (x + i, y, z)
 
 
-def _product(tables: Array, indices: tuple[Any, ...]) -> Lanes:
-    return tables[1][indices[1]] * tables[2][indices[2]] * tables[0][indices[0]]
-
-
-@simd_kernel("unsigned table matrix matrix vector real real input input input input input matrix matrix matrix")
+@simd_kernel("spans table matrix matrix vector real real input input input input flags matrix matrix matrix")
 def survey(
     spans: Array,
     frames: Array,
@@ -55,9 +50,9 @@ def survey(
         frame, extremes, steepest = frames[label], Extremes(), Reduction(greater, 0)
         for varies in cases(alpha.shape[0] > 1, (True, False)):
             for j, b, indices in _nodes(spans, frame):
-                chi = box_chi[b] = _product(cell_chi, indices)
+                chi = box_chi[b] = product(cell_chi, indices)
                 box_weights[b] = where(chi > 0, chi * alpha[j if varies else 0], 0)
-                heated = u[j] + where(free[j] > 0, h * heating[j], 0)
+                heated = u[j] + where(free[j], h * heating[j], 0)
                 box_u[b], box_heated[b], box_rate[b] = u[j], heated, 0
                 extremes.take(j, heated)
 
@@ -75,7 +70,7 @@ def survey(
         # A subdomain that spans a periodic axis holds the nodes of the seam twice, so sum first and then square.
         total, squares = totals[frame[8]], Reduction(operator.add, 0)
         for j, b, indices in _nodes(spans, frame):
-            total[j] += where(free[j] > 0, _product(node_chi, indices) * heating[j] + box_rate[b] / mass[j], 0)
+            total[j] += where(free[j], product(node_chi, indices) * heating[j] + box_rate[b] / mass[j], 0)
         for j, _, _ in _nodes(spans, frame):
             squares.take(j, total[j] * total[j])
             total[j] = 0
