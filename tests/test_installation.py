@@ -23,7 +23,7 @@ def only_message(done):
 
 @pytest.mark.parametrize("arguments", [["--help"], ["--version"], ["doctor", "--help"]])
 def test_help_and_version_need_no_mpi(arguments):
-    assert "parsplit" in python(*without("mpi4py", "petsc4py", "h5py", "numba"), *arguments).stdout
+    assert "parsplit" in python(*without("mpi4py", "petsc4py", "h5py", "llvmlite"), *arguments).stdout
 
 
 def test_doctor_starts_two_ranks_by_itself():

@@ -155,8 +155,8 @@ def _mpi_name() -> str:
 @cache
 def versions() -> dict[str, str]:
     import h5py
+    import llvmlite
     import mpi4py
-    import numba
     import numpy
     from petsc4py import PETSc
 
@@ -166,5 +166,5 @@ def versions() -> dict[str, str]:
         "mpi": _mpi_name(),
         "petsc": ".".join(map(str, PETSc.Sys.getVersion())),
         "hdf5": h5py.version.hdf5_version + (" parallel" if h5py.get_config().mpi else " serial"),
-        **{module.__name__: module.__version__ for module in (mpi4py, numpy, numba, h5py)},
+        **{module.__name__: module.__version__ for module in (mpi4py, numpy, llvmlite, h5py)},
     }

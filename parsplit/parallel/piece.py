@@ -6,6 +6,7 @@ import numpy as np
 from mpi4py import MPI
 from petsc4py import PETSc
 
+from ..space import kernels
 from ..space.patch import Patch
 from .ownership import Ownership
 from .world import Comm
@@ -95,26 +96,21 @@ class Link:
         self._outgoing, self._outbox, sending = prepare(sends, comm.Send_init)
         self.incoming, self._inbox, receiving = prepare(receives, comm.Recv_init)
         self._requests = receiving + sending
-        self._copy = np.empty(0)
 
     def exchange(self, values: np.ndarray) -> np.ndarray:
         """The peers' values for the nodes `incoming`."""
-        self._outbox[:] = values[self._outgoing]
+        kernels.copies.take(self._outgoing, values, self._outbox)
         MPI.Prequest.Startall(self._requests)
         MPI.Request.Waitall(self._requests)
         return self._inbox
 
-    def fill(self, values: np.ndarray) -> np.ndarray:
+    def fill(self, values: np.ndarray) -> None:
         """Overwrite the incoming nodes."""
-        values[self.incoming] = self.exchange(values)
-        return values
+        kernels.copies.swap(self.incoming, self.exchange(values), values)
 
-    def completed(self, values: np.ndarray) -> np.ndarray:
-        """Like `fill`, for values that must not be written to. The result lasts until the next call."""
-        if len(self._copy) != len(values):
-            self._copy = np.empty(len(values))
-        self._copy[:] = values
-        return self.fill(self._copy)
+    def restore(self, values: np.ndarray) -> None:
+        """Undo the last `fill`. This spares us a copy of each vector that PETSc lends."""
+        kernels.copies.swap(self.incoming, self._inbox, values)
 
     def close(self) -> None:
         while self._requests:

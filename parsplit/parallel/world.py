@@ -16,7 +16,11 @@ _log = logging.getLogger("parsplit")
 
 def raise_together(comm: Comm, error: BaseException | None) -> None:
     """Collective: if any rank has an error, all raise one. Ranks without their own take the first."""
-    errors = [error] if comm.size == 1 else comm.allgather(_portable(error))
+    errors = [error]
+    if comm.size > 1:
+        failed = bytearray([error is not None])
+        comm.Allreduce(MPI.IN_PLACE, [failed, MPI.UNSIGNED_CHAR], MPI.MAX)  # on any number of ranks, one byte
+        errors = comm.allgather(_portable(error)) if failed[0] else []
     # Bad data on one rank make a joint solve fail on the others; the data are the cause.
     first = min(filter(None, errors), key=lambda found: isinstance(found, SolverError), default=None)
     if first:

@@ -17,9 +17,12 @@ def check_first_step(case: Case, medium: Medium, u: np.ndarray) -> None:
     start, end = case.times[:2].tolist()
     stage = Method(case.settings.time.method, case.settings.time.source_rule).stages(start, end - start)[0]
     region, grid, alpha, source = medium.region, case.grid, case.problem.alpha, case.problem.source
+    time = stage.samples[0][0]
+    if grid.dim > 1:
+        source = source.separated(time, region.coordinates)[1]  # the other terms are finite
     for nodes in region.chunks() if alpha.expr.variables or source.expr.variables else ():
         free = nodes[medium.free[nodes]]  # data may be singular where the value is prescribed
-        points, time = np.array(region.positions(free)), stage.samples[0][0]
+        points = np.array(region.positions(free))
         finite = np.isfinite(source.at(time, points.__getitem__).value(u[free])) | np.zeros(len(free), bool)
         require(finite, source, "not a finite number", time, points.__getitem__, grid.dim)
         if alpha.expr.variables:

@@ -11,7 +11,7 @@ from ..parallel.piece import Piece
 from ..parallel.world import Comm, is_collective, together
 from ..sampling import Draw, Step, Strategy
 from ..space.decomposition import Decomposition
-from ..space.kernels import compile_kernels
+from ..space.kernels import compile_kernels, load_kernels
 from ..stepping.methods import Method
 from ..stepping.snes import check_options
 from ..stepping.state import State
@@ -23,11 +23,11 @@ from .sampler import Sampler
 
 
 def compile_once(comm: Comm) -> None:
-    """Collective. Rank 0 compiles the kernels, and the others then find them in the cache."""
-    for turn in (True, False):
-        with together(comm):
-            if (comm.rank == 0) == turn:
-                compile_kernels()
+    """Collective. If the kernels are not in the cache, rank 0 compiles them, and the others then find them."""
+    with together(comm):
+        (load_kernels if comm.rank else compile_kernels)()
+    with together(comm):
+        compile_kernels()
 
 
 class Simulation:

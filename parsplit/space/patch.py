@@ -10,15 +10,21 @@ from . import kernels
 from .region import Region
 
 
+def _count_rows(boxes: np.ndarray) -> np.ndarray:
+    return (boxes[:, 3] - boxes[:, 2]) * (boxes[:, 5] - boxes[:, 4])
+
+
 def _unite(region: Region, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    return kernels.runs.unite(boxes[np.argsort(boxes[:, 0])], region.counts[1], region.counts[2])
+    (_, ny, nz), room = region.counts.tolist(), int(_count_rows(boxes).sum())
+    rows, runs = np.zeros(ny * nz + 1, int), np.empty((room, 5), int)
+    work = np.empty_like(rows), np.empty((room, 2), np.int32)
+    return runs[: kernels.runs.unite(boxes[np.argsort(boxes[:, 0])], ny, rows, *work, runs)].copy(), rows
 
 
 def filled(fill: Callable[[np.ndarray], int], room: int, columns: int) -> np.ndarray:
-    """The rows that a kernel writes into a table, which grows until they fit."""
-    while (count := fill(table := np.empty((room, columns), np.int32))) < 0:
-        room = 2 * room + 64
-    return table[:count]
+    """The rows that a kernel writes into a table, at a second try if `room` was too little."""
+    table = np.empty((room, columns), np.int32)
+    return table[:count] if (count := fill(table)) <= room else filled(fill, count, columns)
 
 
 class Patch:
@@ -35,18 +41,18 @@ class Patch:
         self.size = int((self.runs[:, 1] - self.runs[:, 0]).sum())
         self._positions: dict[tuple[int, bool], np.ndarray] = {}
 
-    def segments(self, steps: np.ndarray) -> np.ndarray:
-        arguments = self.runs, self._rows, self.region.counts, self.region.wraps, steps, self.size
-        return filled(partial(kernels.segments.find, *arguments), 2 * len(self.runs), 2 + len(steps))
-
-    def _intersect(self, boxes: np.ndarray, runs: np.ndarray, rows: np.ndarray) -> np.ndarray:
-        room = int((boxes[:, 3] - boxes[:, 2]) @ (boxes[:, 5] - boxes[:, 4]))
-        return filled(partial(kernels.runs.intersect, boxes, runs, rows, self.region.counts[1]), room, 6)
+    def segments(self, reach: int, neighbours: int) -> np.ndarray:
+        arguments = self.runs, self._rows, self.region.axes, self.size, self.dim, min(reach, self.dim)
+        return filled(partial(kernels.segments.find, *arguments), 2 * len(self.runs) + 64, 2 + neighbours)
 
     @cached_property
     def cells(self) -> np.ndarray:
         """The segments whose neighbours are a cell's corners."""
-        return self.segments(np.arange(1, 2**self.dim)[:, None] >> np.arange(3) & 1)
+        return self.segments(0, 2**self.dim - 1)
+
+    def _intersect(self, boxes: np.ndarray, runs: np.ndarray, rows: np.ndarray) -> np.ndarray:
+        intersect = partial(kernels.runs.intersect, boxes, runs, rows, self.region.counts[1])
+        return filled(intersect, int(_count_rows(boxes).sum()), 6)
 
     def spans(self, ids: np.ndarray) -> np.ndarray:
         """Where subdomains cover the patch's nodes."""
@@ -55,8 +61,7 @@ class Patch:
 
     def span_counts(self) -> np.ndarray:
         """How many of `spans(ids)` belong to each of the patch's own subdomains, without a margin."""
-        boxes = self._boxes
-        return np.bincount(boxes[:, 6], (boxes[:, 3] - boxes[:, 2]) * (boxes[:, 5] - boxes[:, 4])).astype(int)
+        return np.bincount(self._boxes[:, 6], _count_rows(self._boxes)).astype(int)
 
     def own_cell_spans(self) -> np.ndarray:
         """Where the patch's own subdomains have cells."""

@@ -58,12 +58,12 @@ class Region:
         self.subdomains = np.ravel_multi_index(np.ix_(*parts[::-1]), decomposition.parts[::-1]).ravel()
         absent = 3 - self.grid.dim  # the kernels always see three axes
         self.counts = np.array([*self.shape[::-1], *[1] * absent])
-        self.wraps = np.array([*self.grid.periodic, *[0] * absent], dtype=int)
         self.edge_scales = self.grid.spacing**-2
         self.cell_chi = as_tables([view.cell_chi for view in self._views])
         self.node_chi = as_tables([view.node_chi for view in self._views])
         self.volume_tables = as_tables([view.volumes for view in self._views])
         self._parts = np.array([*decomposition.parts, *[1] * absent])
+        self.axes = np.array([self._parts, self.counts, [*self.grid.periodic, *[0] * absent]])  # for the kernels
         self._ranges = np.zeros((3, 3, self._parts.max()), int)  # low, high and shift, by axis and part
         self._ranges[1] = 1
         for axis, view in enumerate(self._views):
@@ -72,7 +72,8 @@ class Region:
     def boxes(self, ids: np.ndarray, margin: np.ndarray | int = 0, cells: bool = False) -> np.ndarray:
         """The stored nodes (or cells) of subdomains as the kernels' boxes, labelled by their place in `ids`."""
         margins, trimmed = np.zeros(len(ids), int) + margin, cells * self.grid.dim
-        return kernels.runs.make_boxes(ids, margins, trimmed, self._parts, *self._ranges, self.counts, self.wraps)
+        boxes = np.empty((len(ids) * 3 ** sum(self.grid.periodic), 10), int)
+        return boxes[: kernels.runs.make_boxes(ids, margins, trimmed, self.axes, *self._ranges, boxes)]
 
     def frames(self, ids: np.ndarray) -> np.ndarray:
         """For each own subdomain its origin in the tables of chi, and its lengths, along three axes."""

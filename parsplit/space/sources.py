@@ -12,7 +12,6 @@ from .patch import Patch
 from .region import as_tables
 
 Samples = Sequence[tuple[float, float]]  # times at which the source is taken, each with its weight
-_LARGEST_FACTOR = 1e100  # so that a product cannot overflow, nor lose much by a factor that has underflowed
 
 
 class Site(NamedTuple):
@@ -52,13 +51,11 @@ class Source:
                     self.load[nodes] += scale * data.at(time, position).value()
 
     def _add_separable(self, data: Coefficient, t: float, scale: Values) -> Coefficient:
-        """Add the terms that are products over the axes, if that pays and is safe. Returns the rest."""
+        """Add the terms that are products over the axes, if that pays. Returns the rest."""
         coordinates = self._patch.region.coordinates
         if 4 * sum(map(len, coordinates)) > self._patch.size:
             return data
         products, rest = data.separated(t, coordinates)
-        if not all(np.abs(factor).max() < _LARGEST_FACTOR for factors in products for factor in factors):
-            return data
         for factors in products:
             self._patch.product(as_tables(factors), scale, self.load)
         return rest

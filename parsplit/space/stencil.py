@@ -16,7 +16,7 @@ class Stencil:
 
     def __init__(self, patch: Patch, reach: int, precision: type) -> None:
         self._patch, self._steps = patch, kernels.segments.stencil_steps(patch.dim, reach)
-        self.segments = patch.segments(np.array(self._steps))
+        self.segments = patch.segments(reach, len(self._steps))
         self.entries: np.ndarray = np.empty((len(self._steps), patch.size), precision)
         self.row_sums = np.empty(patch.size)
         # The rows that have entries beside the diagonal, and segments that hold them.

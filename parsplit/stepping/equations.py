@@ -1,5 +1,8 @@
 """The rows of one stage's equations on a patch, in the form that SNES takes."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+
 import numpy as np
 
 from ..errors import InputError
@@ -42,17 +45,23 @@ class Equations:
     def origin(self, x: np.ndarray) -> np.ndarray:
         return np.where(self.solved, self._base, x)
 
-    def completed(self, x: np.ndarray) -> np.ndarray:
-        return self._ghosts.completed(x) if self._ghosts else x
-
-    def residual(self, x: np.ndarray, out: np.ndarray) -> None:
-        u = self.completed(x)
+    @contextmanager
+    def _completed(self, x: np.ndarray) -> Iterator[None]:
+        """For a while, x holds the other ranks' values too. Bad data must not unwind through PETSc."""
+        if self._ghosts:
+            self._ghosts.fill(x)
         try:
-            self._rate(u, out)
+            yield
         except InputError as error:
             self.fault = error
+        if self._ghosts:
+            self._ghosts.restore(x)
+
+    def residual(self, x: np.ndarray, out: np.ndarray) -> None:
+        with self._completed(x):
+            self._rate(x, out)
         step = self._step * self.fraction
-        self.power = kernels.sums.finish_residual(u, self._base, self._mass, self.solved, step, self._counted, out)
+        self.power = kernels.sums.finish_residual(x, self._base, self._mass, self.solved, step, self._counted, out)
         if self.fault:
             out[:] = np.nan  # which stops SNES on every rank at once
 
@@ -61,10 +70,8 @@ class Equations:
         step = float(f"{self._step * self.fraction:.12g}")
         key = (self._rate.operator, step, assembled)
         if not (self._steady and key == self._linearized_for):
-            try:
-                self._rate.linearize(self.completed(x), step, self._mass, self._stencil(assembled))
-            except InputError as error:
-                self.fault = error
+            with self._completed(x):
+                self._rate.linearize(x, step, self._mass, self._stencil(assembled))
             self._version, self._linearized_for = self._version + 1, key  # type: ignore[assignment]
         return self._version
 
@@ -80,7 +87,9 @@ class Equations:
         stencil = self._stencil(assembled=True)
         if self._columns is None:
             own = (self._comm.exscan(self.size) or 0) + np.arange(self.size)
-            numbers = np.r_[self.completed(np.where(self.solved, own, -1.0)), -1].astype(int)
+            known = np.where(self.solved, own, -1.0)
+            with self._completed(known):
+                numbers = np.r_[known, -1].astype(int)
             neighbours = numbers[stencil.columns(self._rate.operator.corner_weights)]
             neighbours[:, ~self.solved] = -1
             self._columns = np.vstack([own, neighbours]).T.ravel()

@@ -42,8 +42,10 @@ class Shell:
     def mult(self, _: Any, given: Any, result: Any) -> None:
         x, y = given.array_r, result.array_w
         if self._ghosts:
-            x = self._ghosts.completed(x)
+            self._ghosts.fill(x)
         kernels.products.multiply(*self._rows, self._solved, x, y)
+        if self._ghosts:
+            self._ghosts.restore(x)
 
     def getDiagonal(self, _: Any, diagonal: Any) -> None:
         diagonal.array_w[:] = self._stencil.diagonal(self._solved)

@@ -52,11 +52,13 @@ class State:
             self.maximum,
             self._moments,
         )
-        pooled = kernels.sums.pool(self._moments)
+        pooled = np.empty(4)
+        kernels.sums.pool(self._moments, pooled)
         if self._comm.size > 1:
             shares = np.empty((self._comm.size, 6))
             self._comm.Allgather(np.r_[pooled, content, solved], shares)
-            pooled, (content, solved) = kernels.sums.pool(shares[:, :4].copy()), shares[:, 4:].sum(axis=0)
+            kernels.sums.pool(shares, pooled)
+            content, solved = shares[:, 4:].sum(axis=0)
         count, self.mean, squares, total = pooled.tolist()
         self.spread = squares**0.5  # ||U - mean U||: the solution's scale, whatever its offset
         self.deviation = self.spread / count**0.5

@@ -13,6 +13,7 @@ from .separation import separate
 Values = Any  # an array, or a float where the value is the same everywhere
 
 _CHUNK = 8192  # keeps the temporaries in cache, and their memory bounded
+_LARGEST_FACTOR = 1e100  # so that a product cannot overflow, nor lose much by a factor that has underflowed
 _U = variable("u")
 
 
@@ -71,9 +72,11 @@ class Coefficient:
         return Bound(self._value, self._slope, self._fixed(t, *map(position, self.axes)))
 
     def separated(self, t: float, axes: Sequence[np.ndarray]) -> tuple[list[list[np.ndarray]], "Coefficient"]:
-        """The terms that are products over the axes, each as its factors at the points `axes`; and the rest."""
+        """The terms that are products over the axes, each as its finite factors at the points `axes`; and the rest."""
         programs, rest = self._separation
-        values = [np.broadcast_arrays(points, *run(t, points))[1:] for run, points in zip(programs, axes, strict=False)]
+        values = [[f + np.zeros(len(points)) for f in run(t, points)] for run, points in zip(programs, axes, strict=False)]
+        if not all(np.abs(factor).max(initial=0) < _LARGEST_FACTOR for factors in values for factor in factors):
+            return [], self
         return [list(factors) for factors in zip(*values, strict=True)], rest
 
     @cached_property

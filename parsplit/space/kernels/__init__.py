@@ -1,6 +1,6 @@
-"""Numba kernels. Those that visit every node are traced, with explicit SIMD."""
+"""Compiled kernels with explicit SIMD. `tracing` says how they are written, and `library` how they are run."""
 
 from . import copies, diffusion, products, runs, segments, sums, survey
-from .compiling import compile_kernels
+from .library import compile_kernels, load_kernels
 
-__all__ = ["compile_kernels", "copies", "diffusion", "products", "runs", "segments", "sums", "survey"]
+__all__ = ["compile_kernels", "copies", "diffusion", "load_kernels", "products", "runs", "segments", "sums", "survey"]

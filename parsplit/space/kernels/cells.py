@@ -76,7 +76,7 @@ def kinds(scales: Array, p: Lanes) -> Iterator[tuple[list[Lanes], int | None]]:
 def cell_packets(segments: Array, scales: Array, p: Lanes, weights: Array, u: Array) -> Iterator[Cells]:
     for factors, known_p in kinds(scales, p):
         for s in each(0, segments.shape[0]):
-            length, *starts = (segments[s][column] for column in range(1 + 2 ** len(factors)))
+            length, *starts = segments[s].first(1 + 2 ** len(factors))
             yield from cells_along(length, starts, factors, p, known_p, weights, u)
 
 

@@ -1,34 +1,34 @@
-"""Filling compact vectors along the runs and spans that `runs` describes."""
+"""Filling compact vectors: along the runs and spans that `runs` describes, or at single places."""
 
-from .compiling import simd_kernel
 from .lanes import Array, Lanes
+from .library import kernel
 from .tracing import cases, each, packets
 
 
-@simd_kernel("spans vector matrix vector")
+@kernel("spans vector matrix vector")
 def add_products(spans: Array, scale: Array, tables: Array, out: Array) -> None:
     """Add each label's scale times the product of the three axes' tables."""
     for s in each(0, spans.shape[0]):
-        position, length, label, x, y, z = (spans[s][column] for column in range(6))
+        position, length, label, x, y, z = spans[s].first(6)
         factor = scale[label] * tables[1][y] * tables[2][z]
         for i in packets(length):
             out[position + i] += factor * tables[0][x + i]
 
 
-@simd_kernel("table matrix input int vector")
+@kernel("table matrix input int vector")
 def multiply_out(runs: Array, tables: Array, scale: Array, adds: Lanes, out: Array) -> None:
     """Store or add the product of the three axes' tables and `scale`, which has a value per node, or one for all."""
     for varies in cases(scale.shape[0] > 1, (True, False)):
         for keeps in cases(adds, (1, 0)):
             for r in each(0, runs.shape[0]):
-                x, end, y, z, position = (runs[r][column] for column in range(5))
+                x, end, y, z, position = runs[r].first(5)
                 factor = tables[1][y] * tables[2][z]
                 for i in packets(end - x):
                     value = scale[position + i if varies else 0] * factor * tables[0][x + i]
                     out[position + i] = out[position + i] + value if keeps else value
 
 
-@simd_kernel("spans input vector")
+@kernel("spans input vector")
 def assign(spans: Array, values: Array, out: Array) -> None:
     for s in each(0, spans.shape[0]):
         position, value = spans[s][0], values[spans[s][2]]
@@ -36,24 +36,37 @@ def assign(spans: Array, values: Array, out: Array) -> None:
             out[position + i] = value
 
 
-@simd_kernel("table int input vector")
+@kernel("table int input vector")
 def look_up(runs: Array, axis: Lanes, table: Array, out: Array) -> None:
     """Give each node the entry of `table` at its index along `axis`."""
     for known_axis in cases(axis, (0, 1, 2)):
         for r in each(0, runs.shape[0]):
-            x, end, y, z, position = (runs[r][column] for column in range(5))
+            x, end, y, z, position = runs[r].first(5)
             for i in packets(end - x):
                 out[position + i] = table[(x + i, y, z)[known_axis]]
 
 
-@simd_kernel("table int int vector vector int", "table int int flags flags int")
+@kernel("table int int vector vector int", "table int int flags flags int")
 def transfer(runs: Array, nx: Lanes, ny: Lanes, field: Array, compact: Array, to_field: Lanes) -> None:
     for scatters in cases(to_field, (0, 1)):
         for r in each(0, runs.shape[0]):
-            x, end, y, z, position = (runs[r][column] for column in range(5))
+            x, end, y, z, position = runs[r].first(5)
             start = x + nx * (y + ny * z)
             for i in packets(end - x):
                 if scatters:
                     field[start + i] = compact[position + i]
                 else:
                     compact[position + i] = field[start + i]
+
+
+@kernel("ints input vector", "ints singles vector")
+def take(places: Array, values: Array, out: Array) -> None:
+    for i in each(0, places.shape[0]):
+        out[i] = values[places[i]]
+
+
+@kernel("ints vector input", "ints vector singles")
+def swap(places: Array, few: Array, values: Array) -> None:
+    """Exchange `few` with the `values` at `places`. Read-only values must be swapped back before anyone looks."""
+    for i in each(0, places.shape[0]):
+        values[places[i]], few[i] = few[i], values[places[i]]

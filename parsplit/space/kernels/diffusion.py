@@ -5,12 +5,12 @@ from functools import cache
 from typing import Any
 
 from .cells import cell_packets
-from .compiling import simd_kernel
 from .lanes import Array, Lanes, lift, where
+from .library import kernel
 from .segments import link
 
 
-@simd_kernel("segments vector real vector input vector")
+@kernel("segments vector real vector input vector")
 def add_divergence(segments: Array, scales: Array, p: Lanes, weights: Array, u: Array, out: Array) -> None:
     """out -= A u, per unit of a cell's volume."""
     for cells in cell_packets(segments, scales, p, weights, u):
@@ -18,14 +18,14 @@ def add_divergence(segments: Array, scales: Array, p: Lanes, weights: Array, u: 
             cells.add(out, corner, inflow)
 
 
-@simd_kernel("segments vector vector vector")
+@kernel("segments vector vector vector")
 def add_to_corners(segments: Array, scales: Array, values: Array, out: Array) -> None:
     for cells in cell_packets(segments, scales, lift(2), values, values):
         for corner in cells.corners:
             cells.add(out, corner, cells.weight)
 
 
-@simd_kernel("segments vector real vector input real real vector flags")
+@kernel("segments vector real vector input real real vector flags")
 def keep_strong(
     segments: Array,
     scales: Array,
@@ -42,10 +42,10 @@ def keep_strong(
         is_weak = step * sum(cells.scales) * sum(cells.k) < floor
         kept[cells.at[0]] = where(is_weak, 0, step * cells.weight)
         for at in cells.at:
-            coupled[at.only(is_weak.equals(0))] = 1
+            coupled[at.only(~is_weak)] = 1
 
 
-@simd_kernel("segments vector real vector input matrix", "segments vector real vector input diagonals")
+@kernel("segments vector real vector input matrix", "segments vector real vector input diagonals")
 def add_jacobian(segments: Array, scales: Array, p: Lanes, weights: Array, u: Array, entries: Array) -> None:
     """Add the off-diagonal entries of dA/du at fixed alpha."""
     for cells in cell_packets(segments, scales, p, weights, u):
@@ -67,7 +67,7 @@ def add_jacobian(segments: Array, scales: Array, p: Lanes, weights: Array, u: Ar
             cells.add(row(link(len(cells.axes), b, a)), b, entry)
 
 
-@simd_kernel("segments vector real vector input matrix vector", "segments vector real vector input diagonals vector")
+@kernel("segments vector real vector input matrix vector", "segments vector real vector input diagonals vector")
 def add_alpha_jacobian(
     segments: Array, scales: Array, p: Lanes, slopes: Array, u: Array, entries: Array, row_sums: Array
 ) -> None:

@@ -1,24 +1,22 @@
 """Numbers and arrays of a traced kernel. Operating on them emits LLVM instructions; see `tracing`."""
 
 import math
+from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from typing import Any
 
 from llvmlite import ir
-from numba.core import cgutils
 
 BUILDER: ContextVar[Any] = ContextVar("builder")
-INT, SINGLE, DOUBLE = ir.IntType(64), ir.FloatType(), ir.DoubleType()
-_INT32 = ir.IntType(32)
-_FLAG = ir.IntType(8)
-_RANKS = [ir.IntType(1), _FLAG, _INT32, INT, SINGLE, DOUBLE]  # mixed operands take the later type
+FLAG, INT32, INT, SINGLE, DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
+_RANKS = [ir.IntType(1), FLAG, INT32, INT, SINGLE, DOUBLE]  # mixed operands take the later type
 _FLAGS = ("contract", "nsz")
 
 
 def call(name: str, result: Any, *arguments: Any) -> Any:
     builder, signature = BUILDER.get(), ir.FunctionType(result, [argument.type for argument in arguments])
-    return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), arguments)
+    return builder.call(builder.module.globals.get(name) or ir.Function(builder.module, signature, name), arguments)
 
 
 def _typed(element: Any, width: int) -> Any:
@@ -61,15 +59,19 @@ class Lanes:
     __mul__ = __rmul__ = _binary("fmul", "mul")
     __sub__, __rsub__ = _binary("fsub", "sub"), _binary("fsub", "sub", reflected=True)
     __truediv__, __rtruediv__ = _binary("fdiv", ""), _binary("fdiv", "", reflected=True)
+    __floordiv__, __mod__ = _binary("", "udiv"), _binary("", "urem")
     __and__, __or__ = _binary("", "and_"), _binary("", "or_")
     __lshift__, __rshift__ = _binary("", "shl"), _binary("", "ashr")
-    __lt__, __gt__, equals = _comparison("<"), _comparison(">"), _comparison("==")
+    __lt__, __le__, __gt__, __ge__, equals = map(_comparison, ("<", "<=", ">", ">=", "=="))
 
     def __bool__(self) -> bool:
         raise TypeError("a traced value is not known yet; use `when` or `where`")
 
     def __neg__(self) -> "Lanes":
-        return Lanes(BUILDER.get().fneg(self.ir))
+        return Lanes(BUILDER.get().fneg(self.ir)) if self.is_real else 0 - self
+
+    def __invert__(self) -> "Lanes":
+        return Lanes(BUILDER.get().not_(self.ir))
 
     def __abs__(self) -> "Lanes":
         return self.through("fabs")
@@ -82,24 +84,33 @@ class Lanes:
         builder, value = BUILDER.get(), self.ir
         if element != self.element:
             wider, real = _RANKS.index(element) > _RANKS.index(self.element), element in (SINGLE, DOUBLE)
-            to_wider = "fpext" if self.is_real else "sitofp" if real else "zext"
+            extension = "sext" if self.element == INT32 else "zext"
+            to_wider = "fpext" if self.is_real else "sitofp" if real else extension
             to_narrower = "fptrunc" if real else "fptosi" if self.is_real else "trunc"
             value = getattr(builder, to_wider if wider else to_narrower)(value, _typed(element, self.width))
         if width and not self.width:
-            value = builder.insert_element(_typed(element, width)(ir.Undefined), value, _INT32(0))
-            value = builder.shuffle_vector(value, value, _typed(_INT32, width)(None))
+            value = builder.insert_element(_typed(element, width)(ir.Undefined), value, INT32(0))
+            value = builder.shuffle_vector(value, value, _typed(INT32, width)(None))
         return Lanes(value)
 
     def bits_as(self, element: Any) -> "Lanes":
         return Lanes(BUILDER.get().bitcast(self.ir, _typed(element, self.width)))
 
+    def as_bits(self) -> "Lanes":
+        """Truth values as the bits of one integer."""
+        return Lanes(BUILDER.get().zext(BUILDER.get().bitcast(self.ir, ir.IntType(self.width)), INT))
+
+    def zeros(self, intrinsic: str) -> "Lanes":
+        """An integer's leading ("ctlz") or trailing ("cttz") zero bits."""
+        return Lanes(call(f"llvm.{intrinsic}.i64", INT, self.ir, ir.IntType(1)(0)))
+
     def shuffled(self, order: range, following: "Lanes") -> "Lanes":
         """Lane i takes lane order[i], counted through these lanes and then the `following`."""
-        mask = _typed(_INT32, len(order))([_INT32(lane) for lane in order])
+        mask = _typed(INT32, len(order))([INT32(lane) for lane in order])
         return Lanes(BUILDER.get().shuffle_vector(self.ir, following.ir, mask))
 
     def lane(self, index: int) -> "Lanes":
-        return Lanes(BUILDER.get().extract_element(self.ir, _INT32(index)))
+        return Lanes(BUILDER.get().extract_element(self.ir, INT32(index)))
 
 
 def lift(value: Any, element: Any = None) -> Lanes:
@@ -164,10 +175,7 @@ class Packet:
 
 
 class Array:
-    """A C-ordered array. An integer index gives a row or a number; a `Packet` gives lanes, zero where masked.
-
-    Integers must not be negative.
-    """
+    """A C-ordered array. An integer index gives a row or a number; a `Packet` gives lanes, zero where masked."""
 
     def __init__(self, data: Any, element: Any, shape: list[Lanes]) -> None:
         self._data, self.element, self.shape = data, element, shape
@@ -178,20 +186,31 @@ class Array:
             return Array(self._address(index * self.shape[1]), self.element, self.shape[1:])
         if not isinstance(index, Packet):
             value = Lanes(builder.load(self._address(index)))
-            return value if value.is_real else value.to(INT)
+            return value > 0 if self.element == FLAG else value if value.is_real else value.to(INT)
         kind, address = _typed(self.element, index.width), self._address(index)
         if index.mask is None:
             lanes = Lanes(builder.load(address, align=1))
         else:
-            lanes = Lanes(call(self._masked("load", index), kind, address, _INT32(1), index.mask.ir, kind(None)))
-        return lanes > 0 if self.element == _FLAG else lanes
+            lanes = Lanes(call(self._masked("load", index), kind, address, INT32(1), index.mask.ir, kind(None)))
+        return lanes > 0 if self.element == FLAG else lanes
 
     def __setitem__(self, index: Any, value: Any) -> None:
         stored = lift(value, self.element).to(self.element, getattr(index, "width", 0)).ir
         if getattr(index, "mask", None) is None:
             BUILDER.get().store(stored, self._address(index), align=1)
         else:
-            call(self._masked("store", index), ir.VoidType(), stored, self._address(index), _INT32(1), index.mask.ir)
+            call(self._masked("store", index), ir.VoidType(), stored, self._address(index), INT32(1), index.mask.ir)
+
+    def __iter__(self) -> Iterator[Any]:
+        raise TypeError("a traced array's length is not known yet; use `each` or `first`")
+
+    def first(self, count: int) -> list[Any]:
+        return [self[index] for index in range(count)]
+
+    def fill(self, *values: Any) -> None:
+        """The first entries."""
+        for index, value in enumerate(values):
+            self[index] = value
 
     def _address(self, index: Any) -> Any:
         builder = BUILDER.get()

@@ -10,15 +10,15 @@ The segments hold at least the `coupled` rows. All others have only their diagon
 from collections.abc import Iterator
 from typing import Any
 
-from .compiling import simd_kernel
 from .lanes import SINGLE, Array, Lanes, Packet, lesser, where
+from .library import kernel
 from .tracing import Reduction, cases, each, packets
 
 _DIAGONALS = (2, 4, 6, 8, 18, 26)  # of every stencil
 _TINY = 1e-30
 
 
-@simd_kernel("segments diagonals")
+@kernel("segments diagonals")
 def clear(segments: Array, entries: Array) -> None:
     for count in cases(entries.shape[0], _DIAGONALS):
         for s in each(0, segments.shape[0]):
@@ -28,7 +28,7 @@ def clear(segments: Array, entries: Array) -> None:
                     entries[d][start + i] = 0
 
 
-@simd_kernel("segments diagonals vector flags flags singles singles")
+@kernel("segments diagonals vector flags flags singles singles")
 def weigh_rows(
     segments: Array, entries: Array, row_sums: Array, solved: Array, coupled: Array, sums: Array, weights: Array
 ) -> Lanes:
@@ -50,7 +50,7 @@ def _products(segments: Array, entries: Array, sums: Array, x: Array) -> Iterato
     """Packets of rows, with x and J x there."""
     for count in cases(entries.shape[0], _DIAGONALS):
         for s in each(0, segments.shape[0]):
-            length, start, *neighbours = (segments[s][column] for column in range(2 + count))
+            length, start, *neighbours = segments[s].first(2 + count)
             for i in packets(length, x.element):
                 j = start + i
                 own = x[j]
@@ -60,7 +60,7 @@ def _products(segments: Array, entries: Array, sums: Array, x: Array) -> Iterato
                 yield j, own, halves[0] + halves[1]
 
 
-@simd_kernel("segments diagonals singles flags input vector")
+@kernel("segments diagonals singles flags input vector")
 def multiply(segments: Array, entries: Array, sums: Array, solved: Array, x: Array, y: Array) -> None:
     """y = J x on the solved rows, and 0 on the others."""
     for j in packets(y.shape[0]):
@@ -69,7 +69,7 @@ def multiply(segments: Array, entries: Array, sums: Array, solved: Array, x: Arr
         y[j] = where(solved[j], product, 0)
 
 
-@simd_kernel("input singles real real singles singles singles")
+@kernel("input singles real real singles singles singles")
 def begin_relaxation(
     given: Array, weights: Array, unit: Lanes, gain: Lanes, b: Array, first: Array, zero: Array
 ) -> None:
@@ -79,7 +79,7 @@ def begin_relaxation(
         b[j], first[j], zero[j] = value, gain.to(SINGLE) * weights[j] * value, 0
 
 
-@simd_kernel("input singles singles flags real singles vector")
+@kernel("input singles singles flags real singles vector")
 def end_relaxation(given: Array, sums: Array, weights: Array, solved: Array, unit: Lanes, x: Array, out: Array) -> None:
     """Back from the `unit`. Solved rows without weight need only a division."""
     for j in packets(out.shape[0]):
@@ -87,7 +87,7 @@ def end_relaxation(given: Array, sums: Array, weights: Array, solved: Array, uni
         out[j] = where(weights[j] > 0, unit * x[j], where(solved[j], exact, 0))
 
 
-@simd_kernel("segments diagonals singles singles single single singles singles singles")
+@kernel("segments diagonals singles singles single single singles singles singles")
 def relax(
     segments: Array,
     entries: Array,

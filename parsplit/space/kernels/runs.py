@@ -5,100 +5,101 @@ and the shifts from those indices into per-axis tables. A row of `runs` is (x0, 
 in the compact vector). The runs of grid row y + ny z are runs[rows[y + ny z] : rows[y + ny z + 1]].
 """
 
-import numpy as np
-from numpy import ndarray, uint64
+from collections.abc import Iterator
 
-from .compiling import kernel
+from .lanes import Array, Lanes, greater, lesser, where
+from .library import kernel
+from .tracing import Variable, each, when
 
 
-@kernel("ints ints int ints table table table ints ints")
+@kernel("ints ints int table table table table table")
 def make_boxes(
-    ids: ndarray,
-    margins: ndarray,
-    trimmed: int,
-    parts: ndarray,
-    low: ndarray,
-    high: ndarray,
-    shift: ndarray,
-    counts: ndarray,
-    wraps: ndarray,
-) -> ndarray:
-    """The boxes of subdomains, from each axis's ranges for its parts. One that crosses a seam is split there.
+    ids: Array, margins: Array, trimmed: Lanes, axes: Array, low: Array, high: Array, shift: Array, boxes: Array
+) -> Lanes:
+    """Fill `boxes` for subdomains, from each axis's ranges for its parts, and return their number.
 
-    Each is widened by its margin, within the region, and then loses its last index on the first `trimmed` axes.
+    `axes` has rows for the parts, the indices and whether they wrap. A box is widened by its margin, split where
+    it crosses a seam, and loses its last index on the first `trimmed` axes.
     """
-    boxes, count = np.empty((len(ids) * (1 + 2 * wraps[0]) * (1 + 2 * wraps[1]) * (1 + 2 * wraps[2]), 10), np.int64), 0
-    for label in range(len(ids)):
-        for laps in range(len(boxes) // len(ids)):
-            rest, rest_laps, is_empty = ids[label], laps, False
-            for axis in range(3):
-                rest, part = divmod(rest, parts[axis])
-                rest_laps, lap = divmod(rest_laps, 1 + 2 * wraps[axis])
-                moved, trim = (lap - wraps[axis]) * counts[axis], int(axis < trimmed)
-                first = max(low[axis, part] - margins[label] + moved, 0)
-                last = min(high[axis, part] + margins[label] + moved, counts[axis] + wraps[axis] * trim) - trim
-                boxes[count, 2 * axis], boxes[count, 2 * axis + 1] = first, last
-                boxes[count, 7 + axis], is_empty = shift[axis, part] - moved, is_empty or first >= last
-            boxes[count, 6] = label
-            count += not is_empty
-    return boxes[:count]
+    count, (parts, counts, wraps) = Variable(0), (row.first(3) for row in axes.first(3))
+
+    def ranges(axis: int, part: Lanes, margin: Lanes) -> Iterator[tuple[Lanes, Lanes, Lanes]]:
+        trim = where(trimmed > axis, 1, 0)
+        for lap in each(-wraps[axis], wraps[axis] + 1):
+            moved = lap * counts[axis]
+            first = greater(low[axis][part] - margin + moved, 0)
+            last = lesser(high[axis][part] + margin + moved, counts[axis] + wraps[axis] * trim) - trim
+            with when(first < last):
+                yield first, last, shift[axis][part] - moved
+
+    for label in each(0, ids.shape[0]):
+        row, margin = ids[label] // parts[0], margins[label]
+        for z0, z1, bz in ranges(2, row // parts[1], margin):
+            for y0, y1, by in ranges(1, row % parts[1], margin):
+                for x0, x1, bx in ranges(0, ids[label] % parts[0], margin):
+                    boxes[count.value].fill(x0, x1, y0, y1, z0, z1, label, bx, by, bz)
+                    count.value += 1
+    return count.value
 
 
-@kernel("table int int")
-def unite(boxes: ndarray, ny: int, nz: int) -> tuple[ndarray, ndarray]:
-    """The runs and rows of the union of `boxes`, which are sorted by x0."""
-    first = np.zeros(ny * nz + 1, np.int64)
-    for b in range(len(boxes)):
-        for z in range(boxes[b, 4], boxes[b, 5]):
-            for y in range(boxes[b, 2], boxes[b, 3]):
-                first[y + ny * z + 1] += 1
-    for row in range(ny * nz):
-        first[row + 1] += first[row]
-    runs = np.empty((first[-1], 5), np.int64)
-    last = first.copy()
-    for b in range(len(boxes)):
-        for z in range(boxes[b, 4], boxes[b, 5]):
-            for y in range(boxes[b, 2], boxes[b, 3]):
-                row = y + ny * z
-                r = last[row]
-                if r > first[row] and boxes[b, 0] <= runs[r - 1, 1]:
-                    runs[r - 1, 1] = max(runs[r - 1, 1], boxes[b, 1])
-                else:
-                    runs[r, 0], runs[r, 1], runs[r, 2], runs[r, 3] = boxes[b, 0], boxes[b, 1], y, z
-                    last[row] += 1
-    count = size = 0
-    for row in range(ny * nz):
-        start, first[row] = first[row], count
-        for r in range(start, last[row]):
-            for column in range(4):
-                runs[count, column] = runs[r, column]
-            runs[count, 4] = size
-            size += runs[r, 1] - runs[r, 0]
-            count += 1
-    first[-1] = count
-    return runs[:count], first
+def box_rows(box: Array) -> Iterator[tuple[Lanes, Lanes]]:
+    y0, y1, z0, z1 = box.first(6)[2:]
+    for z in each(z0, z1):
+        for y in each(y0, y1):
+            yield y, z
+
+
+@kernel("table int ints ints spans table")
+def unite(boxes: Array, ny: Lanes, rows: Array, ends: Array, pieces: Array, runs: Array) -> Lanes:
+    """Fill `runs`, and `rows` of zeros, for the union of `boxes`, which are sorted by x0. Returns how many runs.
+
+    `ends` and `pieces` are room to work in, with an entry per grid row and an (x0, x1) per row of a box.
+    """
+    for b in each(0, boxes.shape[0]):
+        for y, z in box_rows(boxes[b]):
+            rows[y + ny * z] += 1
+    total = Variable(0)
+    for row in each(0, rows.shape[0]):
+        room, rows[row], ends[row] = rows[row], total.value, total.value
+        total.value += room
+    for b in each(0, boxes.shape[0]):
+        x0, x1 = boxes[b].first(2)
+        for y, z in box_rows(boxes[b]):
+            end = ends[y + ny * z]
+            last = pieces[greater(end - 1, 0)]
+            joins = (end > rows[y + ny * z]) & (x0 <= last[1])
+            with when(joins):
+                last[1] = greater(last[1], x1)
+            with when(~joins):
+                pieces[end].fill(x0, x1)
+                ends[y + ny * z] = end + 1
+    count, size = Variable(0), Variable(0)
+    for row in each(0, rows.shape[0]):
+        first, rows[row] = rows[row], count.value
+        for piece in each(first, ends[row]):
+            x0, x1 = pieces[piece].first(2)
+            runs[count.value].fill(x0, x1, row % ny, row // ny, size.value)
+            count.value += 1
+            size.value += x1 - x0
+    return count.value
 
 
 @kernel("table table ints int spans")
-def intersect(boxes: ndarray, runs: ndarray, rows: ndarray, ny: int, spans: ndarray) -> int:
+def intersect(boxes: Array, runs: Array, rows: Array, ny: Lanes, spans: Array) -> Lanes:
     """Fill `spans` with where boxes meet runs: (position, length, label, tx, ty, tz), t indexing the tables.
 
-    Returns their number, or -1 if there is no room for them.
+    Returns their number, even if there was no room for all.
     """
-    count = 0
-    for b in range(len(boxes)):
-        x0, x1, label, bx, by, bz = boxes[b, 0], boxes[b, 1], boxes[b, 6], boxes[b, 7], boxes[b, 8], boxes[b, 9]
-        for z in range(boxes[b, 4], boxes[b, 5]):
-            for y in range(boxes[b, 2], boxes[b, 3]):
-                for r in range(uint64(rows[uint64(y + ny * z)]), uint64(rows[uint64(y + ny * z + 1)])):
-                    low, high = max(x0, runs[r, 0]), min(x1, runs[r, 1])
-                    if low < high:
-                        if count == len(spans):
-                            return -1
-                        s = uint64(count)
-                        spans[s, 0], spans[s, 1], spans[s, 2] = runs[r, 4] + low - runs[r, 0], high - low, label
-                        spans[s, 3], spans[s, 4], spans[s, 5] = bx + low, by + y, bz + z
-                        count += 1
-                    if high == x1:
-                        break
-    return count
+    count = Variable(0)
+    for b in each(0, boxes.shape[0]):
+        x0, x1, *_, label, bx, by, bz = boxes[b].first(10)
+        for y, z in box_rows(boxes[b]):
+            for r in each(rows[y + ny * z], rows[y + ny * z + 1]):
+                low, high = greater(x0, runs[r][0]), lesser(x1, runs[r][1])
+                with when(low < high):
+                    with when(count.value < spans.shape[0]):
+                        spans[count.value].fill(
+                            runs[r][4] + low - runs[r][0], high - low, label, bx + low, by + y, bz + z
+                        )
+                    count.value += 1
+    return count.value

@@ -6,14 +6,13 @@ segment can cross many grid rows, and its loops have no branches.
 """
 
 import itertools
-from functools import cache
+from collections.abc import Iterator
+from functools import cache, reduce
+from typing import Any
 
-import numpy as np
-from numpy import ndarray, uint64
-
-from .compiling import inlined, kernel, simd_kernel
-from .lanes import Array, Lanes
-from .tracing import each, packets
+from .lanes import SINGLE, Array, Lanes, lesser, where
+from .library import kernel
+from .tracing import Variable, as_long_as, cases, each, packets, when
 
 _PIECE = 64  # nodes that `trim` looks at from both ends
 
@@ -32,81 +31,88 @@ def link(dim: int, a: int, b: int) -> int:
     return stencil_steps(dim, 3).index(tuple((b >> axis & 1) - (a >> axis & 1) for axis in range(3)))
 
 
-@inlined
-def _neighbour(index: int, count: int, wraps: int) -> int:
-    if 0 <= index < count:
-        return index
-    return index % count if wraps else -1
+def corner_steps(dim: int) -> list[tuple[int, ...]]:
+    """From a cell's lowest corner to its others."""
+    return [tuple(corner >> axis & 1 for axis in range(3)) for corner in range(1, 2**dim)]
 
 
-@inlined
-def _shifts_at(runs: ndarray, first: ndarray, last: ndarray, x: int, stop: int, own: int, shifts: ndarray) -> int:
-    """For each nearby row, position - x in its run at or after x. Returns up to where all of them hold."""
-    for row in range(len(shifts)):
-        q = first[row]
-        while q < last[row] and runs[q, 1] <= x:
-            q += 1
-        shifts[row] = runs[q, 4] - runs[q, 0] if q < last[row] else own
-        if q + 1 < last[row]:
-            stop = min(stop, runs[q + 1, 0])
-    return stop
+class _NearbyRow:
+    """The runs of the grid row at a step (dy, dz) from a `run`."""
+
+    def __init__(self, runs: Array, rows: Array, axes: Array, run: Array, step: tuple[int, ...]) -> None:
+        indices, exists = [], []
+        for axis, delta in zip((1, 2), step, strict=True):
+            index, count = run[1 + axis] + delta, axes[1][axis]
+            indices.append(where(index < 0, count - 1, where(index < count, index, 0)))
+            exists.append((axes[2][axis] > 0) | indices[-1].equals(index))
+        row = indices[0] + axes[1][1] * indices[1]
+        self._runs, self._own, self._first = runs, run[4] - run[0], rows[row]
+        self._end = where(exists[0] & exists[1], rows[row + 1], self._first)
+
+    def shift_at(self, x: Lanes, stop: Variable) -> Lanes:
+        """Position - x in the run at or after x. Lowers `stop` to where the next run begins."""
+        runs, r, shift = self._runs, Variable(self._first), Variable(self._own)
+        with when(self._first < self._end):
+            with as_long_as(lambda: (r.value + 1 < self._end) & (runs[r.value][1] <= x)):
+                r.value += 1
+            shift.value = runs[r.value][4] - runs[r.value][0]
+            with when(r.value + 1 < self._end):
+                stop.value = lesser(stop.value, runs[r.value + 1][0])
+        return shift.value
 
 
-@kernel("table ints ints ints table int segments")
-def find(
-    runs: ndarray, rows: ndarray, counts: ndarray, wraps: ndarray, steps: ndarray, size: int, segments: ndarray
-) -> int:
-    """Fill `segments` for the neighbours at `steps`, each a (dx, dy, dz), that share a cell with the node.
+def _pieces(runs: Array, rows: Array, axes: Array, size: Lanes, steps: list[tuple[int, ...]]) -> Iterator[list[Any]]:
+    """Segments within single runs. One ends where a nearby run begins, at a seam, or at an end of the vector."""
+    last, wraps = axes[1][0] - 1, axes[2][0] > 0
+    for r in each(0, runs.shape[0]):
+        nearby = {step: _NearbyRow(runs, rows, axes, runs[r], step) for step in sorted({step[1:] for step in steps})}
+        cursor, end, own = Variable(runs[r][0]), runs[r][1], runs[r][4] - runs[r][0]
+        with as_long_as(lambda: cursor.value < end):  # noqa: B023
+            x, stop = cursor.value, Variable(end)
+            shifts = {step: row.shift_at(x, stop) for step, row in nearby.items()}
+            starts = [Variable(shifts[step[1:]] + x + step[0]) for step in steps]
+            stop.value = where(wraps, lesser(stop.value, last), stop.value)
+            with when(wraps & (x.equals(0) | x.equals(last))):
+                across = {step: row.shift_at(last - x, stop) + last - x for step, row in nearby.items()}
+                for start, (dx, *step) in zip(starts, steps, strict=True):
+                    start.value = where((x + dx < 0) | (x + dx > last), across[tuple(step)], start.value)
+                stop.value = x + 1
+            length = stop.value - x
+            for start in starts:
+                length = lesser(
+                    length, where(start.value < 0, -start.value, where(start.value < size, size - start.value, size))
+                )
+                start.value = where((start.value < 0) | (start.value >= size), own + x, start.value)
+            yield [length, own + x, *(start.value for start in starts)]
+            cursor.value += length
 
-    Returns their number, or -1 if there is no room for them.
+
+@kernel("table ints table int int int segments")
+def find(runs: Array, rows: Array, axes: Array, size: Lanes, dim: Lanes, reach: Lanes, segments: Array) -> Lanes:
+    """Fill `segments` for `stencil_steps` or, with a reach of 0, for `corner_steps`. `axes` is as for `make_boxes`.
+
+    Only neighbours that share a cell with the node count. Returns the number of segments, or if they do not fit,
+    a number that would.
     """
-    nearby, row_of, found = np.empty((9, 2), np.int64), np.empty(len(steps), np.int64), 0
-    for d in range(len(steps)):
-        row = 0
-        while row < found and (nearby[row, 0] != steps[d, 1] or nearby[row, 1] != steps[d, 2]):
-            row += 1
-        nearby[row, 0], nearby[row, 1], row_of[d], found = steps[d, 1], steps[d, 2], row, max(found, row + 1)
-    first, last, shifts = np.empty(found, np.int64), np.empty(found, np.int64), np.empty(found, np.int64)
-    # A run is cut where a nearby one begins, at a seam, and where a neighbour's place leaves the vector.
-    count = 0
-    for r in range(len(runs)):
-        for row in range(found):
-            y = _neighbour(runs[r, 2] + nearby[row, 0], counts[1], wraps[1])
-            z = _neighbour(runs[r, 3] + nearby[row, 1], counts[2], wraps[2])
-            first[row], last[row] = (0, 0) if min(y, z) < 0 else (rows[y + counts[1] * z], rows[y + counts[1] * z + 1])
-        x, own = runs[r, 0], runs[r, 4] - runs[r, 0]
-        while x < runs[r, 1]:
-            if count == len(segments):
-                return -1
-            stop = _shifts_at(runs, first, last, x, runs[r, 1], own, shifts)
-            for d in range(len(steps)):
-                segments[count, 2 + d] = shifts[row_of[d]] + x + steps[d, 0]
-            if wraps[0]:
-                at_seam = x == 0 or x == counts[0] - 1
-                stop = x + 1 if at_seam else min(stop, counts[0] - 1)
-                across = counts[0] - 1 - x
-                _shifts_at(runs, first, last, across, stop, own, shifts)
-                for d in range(len(steps) if at_seam else 0):
-                    if not 0 <= x + steps[d, 0] < counts[0]:
-                        segments[count, 2 + d] = shifts[row_of[d]] + across
-            length, continues = stop - x, count > 0
-            for d in range(2, 2 + len(steps)):
-                start = segments[count, d]
-                if 0 <= start < size:
-                    length = min(length, size - start)
-                else:
-                    length, segments[count, d] = min(length, -start) if start < 0 else length, own + x
-                continues = continues and segments[count, d] == segments[count - 1, d] + segments[count - 1, 0]
-            if continues:
-                segments[count - 1, 0] += length
-            else:
-                segments[count, 0], segments[count, 1] = length, own + x
-                count += 1
-            x += length
-    return count
+    count = Variable(0)
+    for known_dim in cases(dim, (1, 2, 3)):
+        for known_reach in cases(reach, range(known_dim + 1)):
+            steps = stencil_steps(known_dim, known_reach) if known_reach else corner_steps(known_dim)
+            for length, *starts in _pieces(runs, rows, axes, size, steps):
+                continues = Variable(count.value < 0)
+                with when((count.value > 0) & (count.value <= segments.shape[0])):
+                    before = segments[count.value - 1]
+                    agree = (start.equals(before[1 + d] + before[0]) for d, start in enumerate(starts))
+                    continues.value = reduce(Lanes.__and__, agree)
+                    before[0] += where(continues.value, length, 0)
+                with when(~continues.value):
+                    with when(count.value < segments.shape[0]):
+                        segments[count.value].fill(length, *starts)
+                    count.value += 1
+    return count.value
 
 
-@simd_kernel("segments int int input vector")
+@kernel("segments int int input vector")
 def add_shifted(segments: Array, origin: Lanes, target: Lanes, values: Array, out: Array) -> None:
     """out[neighbour `target`] += values[neighbour `origin`], where neighbour 0 is the node itself."""
     for s in each(0, segments.shape[0]):
@@ -116,24 +122,24 @@ def add_shifted(segments: Array, origin: Lanes, target: Lanes, values: Array, ou
 
 
 @kernel("segments flags segments")
-def trim(segments: ndarray, marked: ndarray, trimmed: ndarray) -> int:
+def trim(segments: Array, marked: Array, trimmed: Array) -> Lanes:
     """Fill `trimmed` with stretches of `segments` that hold all marked nodes. Returns like `find`."""
-    count = 0
-    for s in range(len(segments)):
-        start, end = segments[s, 1], -_PIECE
-        for piece in range(start, start + segments[s, 0], _PIECE):
-            low, high = piece, min(piece + _PIECE, start + segments[s, 0])
-            while low < high and not marked[uint64(low)]:
-                low += 1
-            while low < high and not marked[uint64(high - 1)]:
-                high -= 1
-            if low == high:
-                continue
-            if low - end > _PIECE // 4:
-                if count == len(trimmed):
-                    return -1
-                for column in range(1, segments.shape[1]):
-                    trimmed[count, column] = segments[s, column] + low - start
-                count += 1
-            trimmed[count - 1, 0], end = high - trimmed[count - 1, 1], high
-    return count
+    count = Variable(0)
+    for s in each(0, segments.shape[0]):
+        length, start = segments[s].first(2)
+        end = Variable(-_PIECE)
+        for piece in each(start, start + length, _PIECE):
+            bits = Variable(0)
+            for i in packets(lesser(start + length - piece, _PIECE), SINGLE):
+                bits.value |= marked[piece + i].as_bits() << i.start
+            with when(~bits.value.equals(0)):
+                low, high = piece + bits.value.zeros("cttz"), piece + _PIECE - bits.value.zeros("ctlz")
+                begins = low - end.value > _PIECE // 4
+                count.value += begins
+                with when(count.value <= trimmed.shape[0]):
+                    row = trimmed[count.value - 1]
+                    for column in each(1, where(begins, segments.shape[1], 0)):
+                        row[column] = segments[s][column] + low - start
+                    row[0] = high - row[1]
+                end.value = high
+    return count.value

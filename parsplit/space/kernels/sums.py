@@ -3,15 +3,13 @@
 import operator
 from collections.abc import Iterator
 
-import numpy as np
-from numpy import ndarray
-
-from .compiling import kernel, simd_kernel
 from .lanes import Array, Lanes, Packet, greater, product, where
-from .tracing import Extremes, Reduction, cases, each, packets, when
+from .library import kernel
+from .runs import box_rows
+from .tracing import Extremes, Reduction, Variable, cases, each, packets, when
 
 
-@simd_kernel("input vector vector flags real flags vector")
+@kernel("input vector vector flags real flags vector")
 def finish_residual(u: Array, base: Array, mass: Array, free: Array, step: Lanes, counted: Array, rate: Array) -> Lanes:
     """Turn `rate` into mass (u - base) - step rate on the free nodes; return its sum over the counted."""
     total = Reduction(operator.add, 0)
@@ -21,7 +19,7 @@ def finish_residual(u: Array, base: Array, mass: Array, free: Array, step: Lanes
     return total.result()
 
 
-@simd_kernel("spans input vector vector")
+@kernel("spans input vector vector")
 def widen_on_spans(spans: Array, values: Array, low: Array, high: Array) -> None:
     """Widen each label's range, from `low` to `high`, to hold its values that are not NaN."""
     for s in each(0, spans.shape[0]):
@@ -32,13 +30,13 @@ def widen_on_spans(spans: Array, values: Array, low: Array, high: Array) -> None
 
 
 def _box_packets(box: Array, nx: Lanes, ny: Lanes) -> Iterator[tuple[Packet, tuple[Packet, Lanes, Lanes]]]:
-    for z in each(box[4], box[5]):
-        for y in each(box[2], box[3]):
-            for i in packets(box[1] - box[0]):
-                yield box[0] + nx * (y + ny * z) + i, (box[0] + i, y, z)
+    x0, x1 = box.first(2)
+    for y, z in box_rows(box):
+        for i in packets(x1 - x0):
+            yield x0 + nx * (y + ny * z) + i, (x0 + i, y, z)
 
 
-@simd_kernel("table int int input vector vector")
+@kernel("table int int input vector vector")
 def widen_on_boxes(boxes: Array, nx: Lanes, ny: Lanes, field: Array, low: Array, high: Array) -> None:
     """The same for a field."""
     for b in each(0, boxes.shape[0]):
@@ -48,7 +46,7 @@ def widen_on_boxes(boxes: Array, nx: Lanes, ny: Lanes, field: Array, low: Array,
         extremes.widen(low, high, boxes[b][6])
 
 
-@simd_kernel("table ints int int input matrix vector vector matrix")
+@kernel("table ints int int input matrix vector vector matrix")
 def measure_boxes(
     boxes: Array,
     chosen: Array,
@@ -83,15 +81,18 @@ def measure_boxes(
             row[2], row[3] = greater(second - first * first / count, 0), content
 
 
-@kernel("matrix")
-def pool(moments: ndarray) -> ndarray:
-    """Combine rows of `measure_boxes` into one."""
-    out = np.zeros(4)
-    for b in range(len(moments)):
-        if moments[b, 0] > 0:
-            gap, share = moments[b, 1] - out[1], moments[b, 0] / (out[0] + moments[b, 0])
-            out[2] += moments[b, 2] + gap * gap * out[0] * share
-            out[1] += gap * share
-            out[0] += moments[b, 0]
-            out[3] += moments[b, 3]
-    return out
+@kernel("matrix vector")
+def pool(moments: Array, out: Array) -> None:
+    """Combine rows of `measure_boxes` into one. The mean is taken about some box's, so that no digits cancel."""
+    origin, count, rise, squares, content = (Variable(0.0) for _ in range(5))
+    for b in each(0, moments.shape[0]):
+        nodes, mean, _, mass = moments[b].first(4)
+        origin.value = where(count.value > 0, origin.value, mean)
+        count.value += nodes
+        rise.value += nodes * (mean - origin.value)
+        content.value += mass
+    overall = origin.value + rise.value / greater(count.value, 1)
+    for b in each(0, moments.shape[0]):
+        nodes, mean, deviation = moments[b].first(3)
+        squares.value += deviation + nodes * (mean - overall) * (mean - overall)
+    out.fill(count.value, overall, squares.value, content.value)

@@ -8,21 +8,21 @@ import operator
 from collections.abc import Iterator
 
 from .cells import Cells, cells_along, kinds
-from .compiling import simd_kernel
 from .lanes import Array, Lanes, Packet, greater, product, where
+from .library import kernel
 from .tracing import Extremes, Reduction, cases, each, packets
 
 
 def _nodes(spans: Array, frame: Array) -> Iterator[tuple[Packet, Packet, tuple[Packet, Lanes, Lanes]]]:
     """Packets of a subdomain's nodes: their places in the patch, in the box and in the tables."""
     for s in each(frame[0], frame[1]):
-        position, length, _, x, y, z = (spans[s][column] for column in range(6))
+        position, length, _, x, y, z = spans[s].first(6)
         start = x - frame[2] + frame[5] * (y - frame[3] + frame[6] * (z - frame[4]))
         for i in packets(length):
             yield position + i, start + i, (x + i, y, z)
 
 
-@simd_kernel("spans table matrix matrix vector real real input input input input flags matrix matrix matrix")
+@kernel("spans table matrix matrix vector real real input input input input flags matrix matrix matrix")
 def survey(
     spans: Array,
     frames: Array,

@@ -1,70 +1,81 @@
-"""Kernels with explicit SIMD, as Numba intrinsics.
+"""The control flow of kernels with explicit SIMD.
 
-Rows of a patch are short, and Numba's own loops would spend most of their time in scalar remainders. A traced
-kernel runs once, at compile time, on `Lanes` and `Array`s. Python's own loops and conditions in it are thereby
-unrolled, so one text serves every dimension. The generators below emit the loops and branches of the run itself.
+Rows of a patch are short, and a compiler's own vector loops would spend most of their time in scalar remainders.
+A kernel's Python function runs once, at compile time, on `Lanes` and `Array`s. Python's own loops and conditions in
+it are thereby unrolled, so one text serves every dimension. What follows emits the loops and branches of the run.
 """
 
-import inspect
 import math
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.registry import cpu_target
-from numba.extending import intrinsic
 
-from .lanes import BUILDER, DOUBLE, INT, Array, Lanes, Packet, call, greater, lesser, lift, where
+from .lanes import BUILDER, DOUBLE, FLAG, INT32, Array, Lanes, Packet, call, greater, lesser, lift, where
 
+FEATURES: ContextVar[list[str]] = ContextVar("features")  # of the processor, as LLVM names them
 _FLUSH_TO_ZERO = 0x8040  # bits of x86's control register
 
 
-def _has(feature: str) -> bool:
-    return f"+{feature}" in cpu_target.target_context.codegen().magic_tuple()[2].split(",")
+def on_stack(kind: Any) -> Any:
+    builder = BUILDER.get()
+    block = builder.block
+    builder.position_at_start(builder.function.entry_basic_block)
+    slot = builder.alloca(kind)
+    builder.position_at_end(block)
+    return slot
 
 
-def traced(function: Callable[..., Lanes | None]) -> Any:
-    """Make `function` callable from Numba with its arguments in one tuple. It may return a real number."""
-    returns = inspect.signature(function).return_annotation is not None
+class Variable:
+    """A value that a loop or a branch of the run may change."""
 
-    def emit(context: Any, builder: Any, signature: Any, packed: Any) -> Any:
-        BUILDER.set(builder)
-        arguments: list[Lanes | Array] = []
-        for kind, value in zip(signature.args[0], cgutils.unpack_tuple(builder, packed[0]), strict=True):
-            if isinstance(kind, types.Array):
-                array = context.make_array(kind)(context, builder, value)
-                shape = [Lanes(length) for length in cgutils.unpack_tuple(builder, array.shape)]
-                arguments.append(Array(array.data, context.get_data_type(kind.dtype), shape))
-            else:
-                arguments.append(Lanes(value))
-        with _without_subnormals():
-            result = function(*arguments)
-        return result.to(DOUBLE).ir if result is not None else context.get_dummy_value()
+    def __init__(self, value: Any) -> None:
+        self._slot = on_stack(lift(value).ir.type)
+        self.value = value
 
-    return intrinsic(lambda _, packed: ((types.float64 if returns else types.none)(packed), emit))
+    @property
+    def value(self) -> Any:
+        return Lanes(BUILDER.get().load(self._slot))
+
+    @value.setter
+    def value(self, value: Any) -> None:
+        BUILDER.get().store(lift(value).ir, self._slot)
 
 
 @contextmanager
-def _without_subnormals() -> Iterator[None]:
+def without_subnormals() -> Iterator[None]:
     """The quiet edge of a solution is full of them, and some processors take a hundred cycles for each."""
-    if not _has("sse2"):
+    if "+sse2" not in FEATURES.get():
         yield
         return
-    builder, word = BUILDER.get(), ir.IntType(32)
-    saved, changed = (cgutils.alloca_once(builder, word) for _ in range(2))
-    call("llvm.x86.sse.stmxcsr", ir.VoidType(), builder.bitcast(saved, cgutils.voidptr_t))
-    builder.store(builder.or_(builder.load(saved), word(_FLUSH_TO_ZERO)), changed)
-    call("llvm.x86.sse.ldmxcsr", ir.VoidType(), builder.bitcast(changed, cgutils.voidptr_t))
+    builder, saved, changed = BUILDER.get(), on_stack(INT32), on_stack(INT32)
+    call("llvm.x86.sse.stmxcsr", ir.VoidType(), builder.bitcast(saved, FLAG.as_pointer()))
+    builder.store(builder.or_(builder.load(saved), INT32(_FLUSH_TO_ZERO)), changed)
+    call("llvm.x86.sse.ldmxcsr", ir.VoidType(), builder.bitcast(changed, FLAG.as_pointer()))
     yield
-    call("llvm.x86.sse.ldmxcsr", ir.VoidType(), builder.bitcast(saved, cgutils.voidptr_t))
+    call("llvm.x86.sse.ldmxcsr", ir.VoidType(), builder.bitcast(saved, FLAG.as_pointer()))
+
+
+@contextmanager
+def as_long_as(test: Callable[[], Lanes]) -> Iterator[None]:
+    builder = BUILDER.get()
+    head, body, end = (builder.append_basic_block() for _ in range(3))
+    builder.branch(head)
+    builder.position_at_end(head)
+    builder.cbranch(test().ir, body, end)
+    builder.position_at_end(body)
+    yield
+    builder.branch(head)
+    builder.position_at_end(end)
 
 
 def each(start: Any, stop: Any, step: int = 1) -> Iterator[Lanes]:
-    with cgutils.for_range_slice(BUILDER.get(), lift(start).ir, lift(stop).ir, INT(step)) as (index, _):
-        yield Lanes(index)
+    index = Variable(start)
+    with as_long_as(lambda: index.value < stop):
+        yield index.value
+        index.value = Lanes(BUILDER.get().add(index.value.ir, lift(step).ir, flags=["nsw"]))
 
 
 def when(test: Lanes) -> Any:
@@ -85,8 +96,9 @@ def cases(value: Lanes, choices: Sequence[Any]) -> Iterator[Any]:
 
 def packets(length: Lanes, element: Any = DOUBLE) -> Iterator[Packet]:
     """The indices from 0 to `length`, a register of `element`s at a time."""
-    width = (8 if _has("avx512f") else 4) * (1 if element == DOUBLE else 2)
-    if _has("avx512f"):
+    has_masks = "+avx512f" in FEATURES.get()
+    width = (8 if has_masks else 4) * (1 if element == DOUBLE else 2)
+    if has_masks:
         for start in each(0, length, width):
             yield Packet(start, width, lane_mask((lift(1) << lesser(length - start, width)) - 1, width))
     else:  # masks are slow or missing
@@ -103,7 +115,7 @@ def lane_mask(bits: Lanes, width: int) -> Lanes:
 def moved_up(value: Lanes, packet: Packet) -> Lanes:
     """Each lane takes the one below it, and the first takes the last of the packet before, if there is one."""
     builder = BUILDER.get()
-    slot = cgutils.alloca_once(builder, value.ir.type)
+    slot = on_stack(value.ir.type)
     before = where(packet.start > 0, Lanes(builder.load(slot)), 0)
     builder.store(value.ir, slot)
     return before.shuffled(range(packet.width - 1, 2 * packet.width - 1), value)
@@ -114,23 +126,20 @@ class Reduction:
 
     def __init__(self, combine: Callable[[Lanes, Lanes], Lanes], neutral: float, element: Any = DOUBLE) -> None:
         self._combine, self._neutral = combine, lift(neutral, element)
-        self._slots = {}
-        for width in (1, 4, 8, 16):  # the compiler drops those that stay unused
-            self._slots[width] = cgutils.alloca_once(BUILDER.get(), ir.VectorType(element, width))
-            BUILDER.get().store(self._neutral.to(element, width).ir, self._slots[width])
+        # One for each width of packet; the compiler drops those that stay unused.
+        self._so_far = {width: Variable(self._neutral.to(element, width)) for width in (1, 4, 8, 16)}
         self._used: set[int] = set()
 
     def take(self, packet: Packet, value: Lanes) -> None:
-        builder, slot = BUILDER.get(), self._slots[packet.width]
-        so_far = Lanes(builder.load(slot))
-        combined = self._combine(value.to(so_far.element, packet.width), so_far)
-        builder.store((combined if packet.mask is None else where(packet.mask, combined, so_far)).ir, slot)
+        so_far = self._so_far[packet.width]
+        combined = self._combine(value.to(self._neutral.element, packet.width), so_far.value)
+        so_far.value = combined if packet.mask is None else where(packet.mask, combined, so_far.value)
         self._used.add(packet.width)
 
     def result(self) -> Lanes:
         total = self._neutral
         for width in sorted(self._used):
-            lanes = Lanes(BUILDER.get().load(self._slots[width]))
+            lanes = self._so_far[width].value
             while width := width // 2:
                 lanes = self._combine(*(lanes.shuffled(range(first, first + width), lanes) for first in (0, width)))
             total = self._combine(lanes.lane(0), total)
