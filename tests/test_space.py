@@ -89,7 +89,7 @@ def test_the_jacobian_matches_differences(nodes, periodic, p, alpha):
     )
     medium, random = medium_of(tables), np.random.default_rng(1)
     operator = operator_of(medium, [0, medium.region.decomposition.count // 2 + 1], [2, 3])
-    rate, stencil = Rate(operator, 0, [(0, 1)]), operator.new_stencil()
+    rate, stencil = Rate(operator, 0, [(0, 1)]), operator.new_stencil(np.ones(operator.patch.size, bool), np.float64)
     u, columns = random.random(operator.patch.size), stencil.columns(operator.corner_weights)
     rate.linearize(u, 1.0, np.zeros(len(u)), stencil)
     for direction in random.standard_normal((3, len(u))):

@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import mmap
 import os
 import time
 from contextlib import suppress
@@ -18,6 +19,7 @@ _DEFAULTS = {
     "HDF5_USE_FILE_LOCKING": "FALSE",
 }
 _M_TRIM_THRESHOLD, _M_MMAP_THRESHOLD = -1, -3
+_LARGEST_ON_HEAP, _HUGE_PAGE = 32 << 20, 2 << 20
 
 
 def _on_one_machine() -> bool:
@@ -35,9 +37,17 @@ def prepare_process() -> None:
     # Reference counts free our arrays; the collector would only slow the imports down, and the exit.
     gc.set_threshold(200_000, 20, 100)
     atexit.register(gc.freeze)
-    # Each step frees its vectors and allocates new ones. If glibc returned them to the system in between,
-    # every page would fault again.
     with suppress(OSError, AttributeError):
-        mallopt = ctypes.CDLL(None).mallopt
-        mallopt(_M_MMAP_THRESHOLD, 32 << 20)
-        mallopt(_M_TRIM_THRESHOLD, 1 << 30)
+        _tune_heap(ctypes.CDLL(None))
+
+
+def _tune_heap(glibc: ctypes.CDLL) -> None:
+    """Each step frees its vectors and allocates new ones. If glibc returned them to the system in between, every
+    page would fault again. And on small pages, a sweep over a dozen of them keeps missing the address cache."""
+    glibc.mallopt(_M_MMAP_THRESHOLD, _LARGEST_ON_HEAP)
+    glibc.mallopt(_M_TRIM_THRESHOLD, 1 << 30)
+    glibc.malloc.restype, size, advice = ctypes.c_void_p, _LARGEST_ON_HEAP - _HUGE_PAGE, mmap.MADV_HUGEPAGE
+    blocks = [glibc.malloc(size) for _ in range(8)]  # never touched, so they only reserve addresses
+    for block in filter(None, blocks):
+        glibc.madvise(ctypes.c_void_p(block - block % mmap.PAGESIZE), ctypes.c_size_t(size), advice)
+        glibc.free(ctypes.c_void_p(block))

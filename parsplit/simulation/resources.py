@@ -15,14 +15,19 @@ from ..parallel.world import Comm, together
 
 def bytes_per_stored_node(case: Case) -> int:
     settings = case.settings
-    fields = 3 + settings.output.maximum + settings.sampling.variance_reduction * (2**case.grid.dim + 2)
-    return 8 * fields + 24 + 80 * (case.grid.dim == 1)  # in one dimension the axis tables are as long as a field
+    fields = (
+        1
+        + bool(case.problem.capacity.axes)
+        + settings.output.maximum
+        + settings.sampling.variance_reduction * (2**case.grid.dim + 3)
+    )
+    return 8 * fields + 8 + 80 * (case.grid.dim == 1)  # in one dimension the axis tables are as long as a field
 
 
 def bytes_per_solved_node(case: Case) -> int:
     dim, problem = case.grid.dim, case.problem
     neighbours = 3**dim - 1 if problem.alpha.in_u else 2 * dim if problem.p == 2 else 2 * dim**2
-    return 12 * neighbours + 250
+    return 4 * neighbours + 200
 
 
 def machine_memory() -> int:
@@ -50,6 +55,8 @@ def require_fit(case: Case, ranks: int, ranks_here: int) -> None:
             f"grid.nodes: {size:,} nodes are too many for this PETSc's indices, which end at {most:,}; "
             "use fewer nodes, more ranks, or a PETSc built with --with-64-bit-indices"
         )
+    if size // sharing > np.iinfo(np.int32).max:
+        raise InputError(f"grid.nodes: {size:,} nodes are too many for {ranks} rank(s), which hold 2^31 each at most")
     per_node = bytes_per_stored_node(case) + solves_all * bytes_per_solved_node(case)
     need, have = per_node * size * min(ranks_here, sharing) / sharing, machine_memory()
     if need > have:

@@ -44,6 +44,12 @@ class Operator:
         require(values >= 0, alpha, "negative", t, self.patch.centre, self.patch.dim)
         return self.corner_weights * values
 
+    def on_cells(self, values: Values) -> np.ndarray:
+        """The kernels' weights for these values of alpha, which may be anything where there is no weight."""
+        out = np.empty(self.patch.size)
+        kernels.copies.weigh(self.corner_weights, np.atleast_1d(values), out)
+        return out
+
     def prescribe(self, t: float, u: np.ndarray) -> None:
         self.medium.prescribe(t, self._walls, u)
 
@@ -51,8 +57,9 @@ class Operator:
     def discrete_source(self) -> "DiscreteSource":
         return DiscreteSource(self.medium, self.patch)
 
-    def new_stencil(self, precision: type = np.float64) -> Stencil:
-        return Stencil(self.patch, 3 if self.problem.alpha.in_u else 1 if self.problem.p == 2 else 2, precision)
+    def new_stencil(self, solved: np.ndarray, precision: type) -> Stencil:
+        reach = 3 if self.problem.alpha.in_u else 1 if self.problem.p == 2 else 2
+        return Stencil(self.patch, reach, solved, precision)
 
 
 class DiscreteSource:
@@ -98,14 +105,7 @@ class Rate:
         if not self._alpha:
             return self._weights
         # Iterates may stray to where alpha is negative or undefined; `check_alpha` refuses a solution that does.
-        return self._on_cells(np.fmax(self._alpha.value(self._centres(u)), 0.0))
-
-    def _centres(self, u: np.ndarray) -> np.ndarray:
-        return self._patch.corner_sum(u) * 0.5**self._patch.dim
-
-    def _on_cells(self, values: Values) -> np.ndarray:
-        weights = self.operator.corner_weights
-        return weights * np.where(weights > 0, values, 0.0)
+        return self.operator.on_cells(np.fmax(self._alpha.value(self._patch.cell_mean(u)), 0.0))
 
     def linearize(self, u: np.ndarray, step: float, mass: np.ndarray, stencil: Stencil) -> None:
         """Fill `stencil` with mass - step d(rate)/du. In single precision, the weakest couplings are left out."""
@@ -113,20 +113,20 @@ class Rate:
         self.source.add_slope(u, -step, stencil.row_sums)
         cells, scales, p = self._geometry
         if stencil.entries.dtype == np.float32 and (p != 2 or self._alpha):
-            cells, weights = stencil.clear_strong(p, self.weights(u), u, step)
+            cells, weights = stencil.keep_strong(p, self.weights(u), u, step)
         else:
             stencil.entries.fill(0)
             weights = step * self.weights(u)
         kernels.diffusion.add_jacobian(cells, scales, p, weights, u, stencil.entries)
         if self._alpha:
-            slopes = step * self._on_cells(self._alpha.slope(self._centres(u))) * (weights > 0)
+            slopes = step * self.operator.on_cells(self._alpha.slope(self._patch.cell_mean(u))) * (weights > 0)
             kernels.diffusion.add_alpha_jacobian(cells, scales, p, slopes, u, stencil.entries, stencil.row_sums)
 
     def check_alpha(self, u: np.ndarray, known: np.ndarray, slack: float) -> None:
         """Refuse a state that lies more than `slack` inside the range where alpha(u) is invalid."""
         if self._alpha:
-            centres = self._centres(u)
-            valid = (self.operator.corner_weights == 0) | (self._centres(known * 1.0) < 1)
+            centres = self._patch.cell_mean(u)
+            valid = (self.operator.corner_weights == 0) | (self._patch.cell_mean(known * 1.0) < 1)
             for shift in (0, slack, -slack):
                 valid |= self._alpha.value(centres + shift) >= 0
                 if valid.all():

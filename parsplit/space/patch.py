@@ -109,11 +109,10 @@ class Patch:
         spans[:, 0], spans[:, 1] = runs[:, 4], runs[:, 1] - runs[:, 0]
         return self.labels(spans, np.ones(1), 0)
 
-    def corner_sum(self, nodal: np.ndarray) -> np.ndarray:
-        """Per cell, the sum over its corners. Meaningless where there is no cell."""
-        out = nodal.copy()
-        for corner in range(1, 2**self.dim):
-            kernels.segments.add_shifted(self.cells, corner, 0, nodal, out)
+    def cell_mean(self, nodal: np.ndarray) -> np.ndarray:
+        """Per cell, the mean over its corners. Meaningless where there is no cell."""
+        out = np.empty(self.size)
+        kernels.diffusion.mean_of_corners(self.cells, self.region.edge_scales, nodal, out)
         return out
 
     def cell_sum(self, per_cell: np.ndarray) -> np.ndarray:

@@ -14,32 +14,35 @@ _WEAK = 1e-3  # relative to the least mass of a cell
 class Stencil:
     """`reach` is the number of axes along which a neighbour may differ."""
 
-    def __init__(self, patch: Patch, reach: int, precision: type) -> None:
+    def __init__(self, patch: Patch, reach: int, solved: np.ndarray, precision: type) -> None:
         self._patch, self._steps = patch, kernels.segments.stencil_steps(patch.dim, reach)
-        self.segments = patch.segments(reach, len(self._steps))
+        self.segments, self.solved = patch.segments(reach, len(self._steps)), solved
         self.entries: np.ndarray = np.empty((len(self._steps), patch.size), precision)
         self.row_sums = np.empty(patch.size)
-        # The rows that have entries beside the diagonal, and segments that hold them.
-        self.coupled, self.active = np.ones(patch.size, bool), self.segments
+        # The solved rows that have entries beside the diagonal, and segments that hold them.
+        self.coupled, self.active = solved.copy(), self.segments
 
-    def clear_strong(self, p: float, weights: np.ndarray, u: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
-        """Make room for only those cells that conduct noticeably within a step, and return them and step times
-        their weights. Around a degenerate front most cells do not, and Newton's method never misses them."""
+    def keep_strong(self, p: float, weights: np.ndarray, u: np.ndarray, step: float) -> tuple[np.ndarray, np.ndarray]:
+        """Clear the rows of only those cells that conduct noticeably within a step, and return these cells and step
+        times their weights. Around a degenerate front most cells do not, and Newton's method never misses them."""
         patch, kept = self._patch, np.empty(len(u))
         self.coupled.fill(False)
         kernels.diffusion.keep_strong(
             patch.cells, patch.region.edge_scales, p, weights, u, step, _WEAK, kept, self.coupled
         )
-        self.active, cells = (
-            filled(partial(kernels.segments.trim, table, self.coupled), len(table) + len(u) // 64, table.shape[1])
-            for table in (self.segments, patch.cells)
-        )
+        cells = self._trimmed(patch.cells)
+        self.coupled &= self.solved
+        self.active = self._trimmed(self.segments)
         kernels.products.clear(self.active, self.entries)
         return cells, kept
 
-    def diagonal(self, solved: np.ndarray | bool = True) -> np.ndarray:
-        """Rows that are not `solved` count as the identity's."""
-        return np.where(solved, self.row_sums - np.sum(self.entries, axis=0, where=self.coupled), 1.0)
+    def _trimmed(self, segments: np.ndarray) -> np.ndarray:
+        room = len(segments) + self._patch.size // 64
+        return filled(partial(kernels.segments.trim, segments, self.coupled), room, segments.shape[1])
+
+    def diagonal(self) -> np.ndarray:
+        """Rows that are not solved count as the identity's."""
+        return np.where(self.solved, self.row_sums - np.sum(self.entries, axis=0, where=self.coupled), 1.0)
 
     def columns(self, cells: np.ndarray) -> np.ndarray:
         """The node that each entry belongs to, or -1 where none of the nonzero `cells` joins the two."""

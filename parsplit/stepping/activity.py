@@ -28,12 +28,8 @@ class RateMonitor:
         self._has_bounds = ~(state.on_moving_wall | state.medium.problem.adds_discrete_source | bool(memory))
         # As last measured: the rates, their outlook, the bounds on the moving source, and whether U was flat.
         self.table = np.zeros((7, len(self._ids)))
-        self._rates, self._outlook, self._source, self._flat = (
-            self.table[0],
-            self.table[1:4],
-            self.table[4:6],
-            self.table[6],
-        )
+        self._rates, self._outlook = self.table[0], self.table[1:4]
+        self._source, self._flat = self.table[4:6], self.table[6]
 
     def report(self, stage: Stage, changed: np.ndarray, negligible: float, decisive: float) -> np.ndarray:
         """Collective. For the own subdomains: upper estimates of the rates, the outlook, and who is certain.
@@ -47,11 +43,11 @@ class RateMonitor:
         stale |= problem.adds_discrete_source | (problem.alpha.in_t & (self._flat == 0))
         certain = self._rates > decisive
         places = np.flatnonzero(stale & ~certain)
-        self._source[:, places] = source[:, places]
         with together(self._state.piece.comm):
-            places = places[~self._settle_by_bounds(places, stage, source, negligible)]
-            for first in range(0, len(places), self._batch):
-                self._measure(places[first : first + self._batch], stage)
+            unsettled = places[~self._settle_by_bounds(places, stage, source, negligible)]
+            for first in range(0, len(unsettled), self._batch):
+                self._measure(unsettled[first : first + self._batch], stage)
+        self._source[:, places] = source[:, places]
         return np.vstack([self._rates + np.where(stale, 0, drift), self._outlook, certain])
 
     def _settle_by_bounds(self, places: np.ndarray, stage: Stage, source: np.ndarray, negligible: float) -> np.ndarray:
@@ -60,15 +56,14 @@ class RateMonitor:
         if settled.any():
             tried = places[settled]
             ceilings, self._flat[tried] = self._envelope.ceilings(tried, stage, source)
-            self._rates[tried], self._outlook[:, tried] = ceilings, 0
-            settled[settled] = ceilings <= negligible
+            low = settled[settled] = ceilings <= negligible
+            self._rates[tried[low]], self._outlook[:, tried[low]] = ceilings[low], 0
         return settled
 
     def _measure(self, places: np.ndarray, stage: Stage) -> None:
-        state, remembered = self._state, self._memory.rates if self._memory else None
-        survey = Survey(state.medium, state.u, self._ids[places], stage.t, stage.step, stage.samples, remembered)
-        self._rates[places], self._flat[places] = survey.rates, survey.is_flat
-        for row, values in zip(
-            self._outlook, (*reach(survey, state.medium.problem.p, stage.step), survey.growth), strict=True
-        ):
-            row[places] = values
+        medium = self._state.medium
+        survey = Survey(medium, self._state.u, self._ids[places], stage.t, stage.step, stage.samples)
+        # With a memory, what is sampled is the change since the last visit.
+        found = survey.findings(self._memory.rates if self._memory else [])
+        self._rates[places], self._flat[places] = found.rates, found.is_flat
+        self._outlook[:2, places], self._outlook[2, places] = reach(found, medium.problem.p, stage.step), found.growth

@@ -103,7 +103,7 @@ class Joint(Alone):
     def solve(self, rate: Rate, x: np.ndarray, base: np.ndarray, step: float, atol: float) -> float:
         if self._joint is None:
             patch = self.patch
-            beside_owned = patch.cell_sum(patch.corner_sum(self.owned * 1.0) * self.operator.corner_weights) > 0
+            beside_owned = patch.cell_sum(patch.cell_mean(self.owned * 1.0) * self.operator.corner_weights) > 0
             offered = {peer: self.shared[peer] for peer in self._partners}
             self._links.append(self._piece.link(patch, offered, beside_owned))
             self._joint = self._add_solver(self.owned, self.comm, self._links[-1])

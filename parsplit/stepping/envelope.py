@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..case.expressions import Enclosure, derivative, terms
+from ..case.expressions import Enclosure, Expr, derivative, terms
 from ..space import kernels
 from .methods import Stage
 from .state import State
@@ -21,7 +21,7 @@ class Envelope:
             for i, (name, axis, parts) in enumerate(zip("xyz", decomposition.axes, region.parts, strict=False))
         }
         self._shape = tuple(len(parts) for parts in region.parts[::-1])
-        sources = [(problem.source.expr, {}, np.ones(len(ids)))]
+        sources: list[tuple[Expr, dict, np.ndarray]] = [(problem.source.expr, {}, np.ones(len(ids)))]
         for face in problem.fluxes:
             plane = {"xyz"[face.axis]: (region.grid.bounds[face.axis][face.upper],) * 2}
             scale = decomposition.on_face(ids, face.axis, face.upper) * 2 / region.grid.spacing[face.axis]
@@ -52,15 +52,16 @@ class Envelope:
         kernels.sums.widen_on_boxes(region.boxes(region.subdomains[places]), *region.counts[:2], state.u, low, high)
         box = {"t": _times(stage), "u": (low, high)}
         if not self._moves_wholly or state.medium.problem.alpha.axes:
-            for (name, ends), part in zip(
-                self._boxes.items(), np.unravel_index(places, self._shape)[::-1], strict=True
-            ):
-                box[name] = tuple(end.ravel()[part] for end in ends)
+            parts = np.unravel_index(places, self._shape)[::-1]
+            box |= {
+                name: tuple(end.ravel()[part] for end in self._boxes[name])
+                for name, part in zip("xyz", parts, strict=False)
+            }
         source = moving[:, places] if self._moves_wholly else _total(self._whole, box, (count,), places, count)
         alpha = np.maximum(*map(np.abs, self._alpha(box | {"t": (stage.t, stage.t)})))
-        scale = region.edge_scales.sum()
+        steepness = region.edge_scales.sum() ** 0.5  # the greatest slope, per unit of range
         with np.errstate(all="ignore"):
-            diffusion = 2 * alpha * scale**0.5 * (scale**0.5 * (high - low)) ** (state.medium.problem.p - 1)
+            diffusion = 2 * alpha * steepness * (steepness * (high - low)) ** (state.medium.problem.p - 1)
             ceilings = self._gain[places] * (np.abs(source).max(axis=0) + diffusion)
         if self._slopes:
             ceilings[~(_total(self._slopes, box, (count,), places, count)[1] <= 0)] = np.inf

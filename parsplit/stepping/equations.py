@@ -77,11 +77,11 @@ class Equations:
 
     def _stencil(self, assembled: bool) -> Stencil:
         if assembled not in self._stencils:
-            self._stencils[assembled] = self._operator.new_stencil(np.float64 if assembled else np.float32)
+            self._stencils[assembled] = self._operator.new_stencil(self.solved, np.float64 if assembled else np.float32)
         return self._stencils[assembled]
 
     def shell(self) -> Shell:
-        return Shell(self._stencil(assembled=False), self.solved, self._comm, self._ghosts)
+        return Shell(self._stencil(assembled=False), self._comm, self._ghosts)
 
     def rows(self) -> Rows:
         stencil = self._stencil(assembled=True)
@@ -93,5 +93,5 @@ class Equations:
             neighbours = numbers[stencil.columns(self._rate.operator.corner_weights)]
             neighbours[:, ~self.solved] = -1
             self._columns = np.vstack([own, neighbours]).T.ravel()
-        values = np.vstack([stencil.diagonal(self.solved), stencil.entries]).T
+        values = np.vstack([stencil.diagonal(), stencil.entries]).T
         return np.arange(self.size + 1) * values.shape[1], self._columns, values.ravel()

@@ -7,19 +7,19 @@ it would act as a wall. So each subdomain lends its rate to those within its rea
 import numpy as np
 
 from ..space.decomposition import Decomposition
-from ..space.survey import Survey
+from ..space.survey import Findings
 
 _FRONT_LENGTHS = 2.5  # diffusion lengths that a front covers from a jump
 _FRONT_MARGIN = 1.5
 _LARGEST_EXPONENT = 100.0
 
 
-def reach(survey: Survey, p: float, h: float) -> tuple[np.ndarray, np.ndarray]:
+def reach(found: Findings, p: float, h: float) -> tuple[np.ndarray, np.ndarray]:
     """Per subdomain: how far a front may move in this step, and the length of the exponential tail beyond it."""
-    per_alpha = h / survey.least_capacity
-    spread = per_alpha * np.maximum(survey.alpha, 0) * survey.slope ** (p - 2)  # the square of the diffusion length
-    front = np.fmin(_FRONT_LENGTHS * spread**0.5, spread * survey.slope / np.maximum(survey.range, 1e-280))
-    return front, np.minimum(front, (per_alpha * np.maximum(survey.least_alpha, 0)) ** 0.5) * (p == 2)
+    per_alpha = h / found.least_capacity
+    spread = per_alpha * np.maximum(found.alpha, 0) * found.slope ** (p - 2)  # the square of the diffusion length
+    front = np.fmin(_FRONT_LENGTHS * spread**0.5, spread * found.slope / np.maximum(found.range, 1e-280))
+    return front, np.minimum(front, (per_alpha * np.maximum(found.least_alpha, 0)) ** 0.5) * (p == 2)
 
 
 def lend_rates(

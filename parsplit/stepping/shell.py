@@ -20,18 +20,18 @@ _LEAST_EIGENVALUE = 0.02  # what lies below is left to the Krylov method
 
 
 class Shell:
-    """Krylov vectors vanish on the nodes that are not `solved`, so those columns need not be cleared."""
+    """Krylov vectors vanish on the nodes that are not solved, so those columns need not be cleared."""
 
-    def __init__(self, stencil: Stencil, solved: np.ndarray, comm: Comm, ghosts: Link | None) -> None:
-        self._stencil, self._solved, self._comm, self._ghosts = stencil, solved, comm, ghosts
-        self._sums, self._weights, self._right, *self._iterates = np.empty((5, len(solved)), np.float32)
+    def __init__(self, stencil: Stencil, comm: Comm, ghosts: Link | None) -> None:
+        self._stencil, self._solved, self._comm, self._ghosts = stencil, stencil.solved, comm, ghosts
+        self._sums, self._weights, self._right, *self._iterates = np.empty((5, len(stencil.solved)), np.float32)
 
     def assemblyEnd(self, *_: Any) -> None:
         """Rows of 1-norm 1 have their eigenvalues between the least row sum and 1."""
         stencil = self._stencil
         self._rows = stencil.active, stencil.entries, self._sums
         least = kernels.products.weigh_rows(
-            *self._rows[:2], stencil.row_sums, self._solved, stencil.coupled, self._sums, self._weights
+            *self._rows[:2], stencil.row_sums, stencil.coupled, self._sums, self._weights
         )
         if self._ghosts:
             least = self._comm.allreduce(least, MPI.MIN)
@@ -48,7 +48,7 @@ class Shell:
             self._ghosts.restore(x)
 
     def getDiagonal(self, _: Any, diagonal: Any) -> None:
-        diagonal.array_w[:] = self._stencil.diagonal(self._solved)
+        diagonal.array_w[:] = self._stencil.diagonal()
 
     def apply(self, _: Any, residual: Any, result: Any) -> None:
         """The preconditioner. A power of two near the residual's norm keeps single precision in its range."""

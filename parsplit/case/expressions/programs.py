@@ -42,12 +42,13 @@ class Program:
 
     def _run_in_chunks(self, inputs: Sequence[Values], size: int) -> list[Values]:
         results: list[Values] = []
+        varies = [isinstance(value, np.ndarray) and value.ndim > 0 for value in inputs]
         for start in range(0, size, _CHUNK):
             chunk = slice(start, start + _CHUNK)
-            parts = self._run([value[chunk] if np.ndim(value) else value for value in inputs])
+            parts = self._run([value[chunk] if cut else value for value, cut in zip(inputs, varies, strict=True)])
             results = results or [np.empty(size) if np.ndim(part) else part for part in parts]
             for result, part in zip(results, parts, strict=True):
-                if np.ndim(result):
+                if getattr(result, "ndim", 0):
                     result[chunk] = part
         return results
 
@@ -74,7 +75,9 @@ class Coefficient:
     def separated(self, t: float, axes: Sequence[np.ndarray]) -> tuple[list[list[np.ndarray]], "Coefficient"]:
         """The terms that are products over the axes, each as its finite factors at the points `axes`; and the rest."""
         programs, rest = self._separation
-        values = [[f + np.zeros(len(points)) for f in run(t, points)] for run, points in zip(programs, axes, strict=False)]
+        values = [
+            [f + np.zeros(len(points)) for f in run(t, points)] for run, points in zip(programs, axes, strict=False)
+        ]
         if not all(np.abs(factor).max(initial=0) < _LARGEST_FACTOR for factors in values for factor in factors):
             return [], self
         return [list(factors) for factors in zip(*values, strict=True)], rest
@@ -98,4 +101,4 @@ class Bound:
     def slope(self, u: Values) -> Values:
         """The derivative in u. Where it is infinite, as for sqrt(u) at 0, Newton does best with 0."""
         slope = self._slope(u, *self._fixed)[0]
-        return np.where(np.isfinite(slope), slope, 0.0)
+        return slope if (finite := np.isfinite(slope)).all() else np.where(finite, slope, 0.0)

@@ -1,6 +1,6 @@
 """Filling compact vectors: along the runs and spans that `runs` describes, or at single places."""
 
-from .lanes import Array, Lanes
+from .lanes import Array, Lanes, where
 from .library import kernel
 from .tracing import cases, each, packets
 
@@ -70,3 +70,11 @@ def swap(places: Array, few: Array, values: Array) -> None:
     """Exchange `few` with the `values` at `places`. Read-only values must be swapped back before anyone looks."""
     for i in each(0, places.shape[0]):
         values[places[i]], few[i] = few[i], values[places[i]]
+
+
+@kernel("input input vector")
+def weigh(weights: Array, values: Array, out: Array) -> None:
+    """weights times `values`, one per node or one for all; zero where there is no weight, even for NaN."""
+    for varies in cases(values.shape[0] > 1, (True, False)):
+        for j in packets(out.shape[0]):
+            out[j] = where(weights[j] > 0, weights[j] * values[j if varies else 0], 0)

@@ -18,6 +18,12 @@ def add_divergence(segments: Array, scales: Array, p: Lanes, weights: Array, u: 
             cells.add(out, corner, inflow)
 
 
+@kernel("segments vector input vector")
+def mean_of_corners(segments: Array, scales: Array, values: Array, out: Array) -> None:
+    for cells in cell_packets(segments, scales, lift(2), values, values):
+        out[cells.at[0]] = sum(values[at] for at in cells.at) * (1 / len(cells.at))
+
+
 @kernel("segments vector vector vector")
 def add_to_corners(segments: Array, scales: Array, values: Array, out: Array) -> None:
     for cells in cell_packets(segments, scales, lift(2), values, values):

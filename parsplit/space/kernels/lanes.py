@@ -154,7 +154,10 @@ def power(x: Lanes, y: Lanes) -> Lanes:
 
 
 def _series(x: Lanes, coefficients: list[float]) -> Any:
-    return coefficients[0] + x * _series(x, coefficients[1:]) if coefficients[1:] else coefficients[0]
+    """By even and odd terms, which the processor can work on side by side."""
+    if len(coefficients) == 1:
+        return coefficients[0]
+    return _series(x * x, coefficients[::2]) + x * _series(x * x, coefficients[1::2])
 
 
 @dataclass(frozen=True)

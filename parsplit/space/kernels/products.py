@@ -12,7 +12,7 @@ from typing import Any
 
 from .lanes import SINGLE, Array, Lanes, Packet, lesser, where
 from .library import kernel
-from .tracing import Reduction, cases, each, packets
+from .tracing import Reduction, Variable, cases, each, packets, when
 
 _DIAGONALS = (2, 4, 6, 8, 18, 26)  # of every stencil
 _TINY = 1e-30
@@ -28,11 +28,9 @@ def clear(segments: Array, entries: Array) -> None:
                     entries[d][start + i] = 0
 
 
-@kernel("segments diagonals vector flags flags singles singles")
-def weigh_rows(
-    segments: Array, entries: Array, row_sums: Array, solved: Array, coupled: Array, sums: Array, weights: Array
-) -> Lanes:
-    """A solved and coupled row weighs 1 over its 1-norm, any other 0. Returns the least weighted row sum."""
+@kernel("segments diagonals vector flags singles singles")
+def weigh_rows(segments: Array, entries: Array, row_sums: Array, coupled: Array, sums: Array, weights: Array) -> Lanes:
+    """A coupled row weighs 1 over its 1-norm, any other 0. Returns the least weighted row sum."""
     for j in packets(sums.shape[0], SINGLE):
         sums[j], weights[j] = row_sums[j], 0
     least = Reduction(lesser, 1, SINGLE)
@@ -40,7 +38,7 @@ def weigh_rows(
         for s in each(0, segments.shape[0]):
             for i in packets(segments[s][0], SINGLE):
                 j = segments[s][1] + i
-                row, counts = [entries[d][j] for d in range(count)], solved[j] & coupled[j]
+                row, counts = [entries[d][j] for d in range(count)], coupled[j]
                 weight = weights[j] = where(counts, 1 / (abs(sums[j] - sum(row)) + sum(map(abs, row)) + _TINY), 0)
                 least.take(j.only(counts), sums[j] * weight)
     return least.result()
@@ -60,10 +58,22 @@ def _products(segments: Array, entries: Array, sums: Array, x: Array) -> Iterato
                 yield j, own, halves[0] + halves[1]
 
 
+def _between(segments: Array, size: Lanes) -> Iterator[Packet]:
+    """The rows that no segment holds."""
+    start = Variable(0)
+    for s in each(0, segments.shape[0] + 1):
+        stop, length = Variable(size), Variable(0)
+        with when(s < segments.shape[0]):
+            length.value, stop.value = segments[s].first(2)
+        for i in packets(stop.value - start.value):
+            yield start.value + i
+        start.value = stop.value + length.value
+
+
 @kernel("segments diagonals singles flags input vector")
 def multiply(segments: Array, entries: Array, sums: Array, solved: Array, x: Array, y: Array) -> None:
     """y = J x on the solved rows, and 0 on the others."""
-    for j in packets(y.shape[0]):
+    for j in _between(segments, y.shape[0]):
         y[j] = where(solved[j], sums[j] * x[j], 0)
     for j, _, product in _products(segments, entries, sums, x):
         y[j] = where(solved[j], product, 0)

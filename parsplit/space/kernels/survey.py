@@ -15,9 +15,10 @@ from .tracing import Extremes, Reduction, cases, each, packets
 
 def _nodes(spans: Array, frame: Array) -> Iterator[tuple[Packet, Packet, tuple[Packet, Lanes, Lanes]]]:
     """Packets of a subdomain's nodes: their places in the patch, in the box and in the tables."""
-    for s in each(frame[0], frame[1]):
+    first, end, x0, y0, z0, nx, ny = frame.first(7)
+    for s in each(first, end):
         position, length, _, x, y, z = spans[s].first(6)
-        start = x - frame[2] + frame[5] * (y - frame[3] + frame[6] * (z - frame[4]))
+        start = x - x0 + nx * (y - y0 + ny * (z - z0))
         for i in packets(length):
             yield position + i, start + i, (x + i, y, z)
 
@@ -42,10 +43,11 @@ def survey(
 ) -> None:
     """The term is chi heating - A_l U / mass on the free nodes, plus what `totals` holds; the kernel clears that.
 
+    `totals` may be empty, unless a subdomain spans a periodic axis and so meets the nodes of the seam twice.
     The rows of `out` take the term's squared norm, and the extremes and greatest squared slope of U + h heating.
     `alpha` has a value per cell, or one for all, and includes the factor 1 / 2^dim.
     """
-    box_chi, box_weights, box_u, box_heated, box_rate = (work[row] for row in range(5))
+    box_chi, box_weights, box_u, box_heated, box_rate = work.first(5)
     for label in each(0, frames.shape[0]):
         frame, extremes, steepest = frames[label], Extremes(), Reduction(greater, 0)
         for varies in cases(alpha.shape[0] > 1, (True, False)):
@@ -67,12 +69,16 @@ def survey(
                 slope = Cells(cells.at, factors, p, known_p, box_weights, box_heated).squared[0]
                 steepest.take(cells.at[0], where(box_chi[cells.at[0]] > 0, slope, 0))
 
-        # A subdomain that spans a periodic axis holds the nodes of the seam twice, so sum first and then square.
-        total, squares = totals[frame[8]], Reduction(operator.add, 0)
-        for j, b, indices in _nodes(spans, frame):
-            total[j] += where(free[j], product(node_chi, indices) * heating[j] + box_rate[b] / mass[j], 0)
-        for j, _, _ in _nodes(spans, frame):
-            squares.take(j, total[j] * total[j])
-            total[j] = 0
+        squares = Reduction(operator.add, 0)
+        for has_totals in cases(totals.shape[0] > 0, (True, False)):
+            for j, b, indices in _nodes(spans, frame):
+                term = where(free[j], product(node_chi, indices) * heating[j] + box_rate[b] / mass[j], 0)
+                if has_totals:
+                    totals[frame[8]][j] += term
+                else:
+                    squares.take(j, term * term)
+            for j, _, _ in _nodes(spans, frame) if has_totals else ():
+                squares.take(j, totals[frame[8]][j] * totals[frame[8]][j])
+                totals[frame[8]][j] = 0
         for row, reduction in enumerate((squares, extremes.least, extremes.greatest, steepest)):
             out[row][label] = reduction.result()
