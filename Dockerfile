@@ -4,13 +4,8 @@ FROM ${BASE}
 
 COPY . /opt/parsplit
 
-# Numba ignores a cache that it cannot write to, and adds to it on another type of CPU: so any user id may write.
-# It also compares the sources' times exactly, while image layers keep only whole seconds.
-ENV NUMBA_CACHE_DIR=/var/cache/parsplit
-RUN find /opt/parsplit -name '*.py' -exec touch -d "@$(date +%s)" {} + \
-    && PIP_NO_CACHE_DIR=1 /opt/parsplit/scripts/setup \
+RUN PIP_NO_CACHE_DIR=1 /opt/parsplit/scripts/setup \
     && chmod -R a+rX /opt/parsplit \
-    && chmod -R a+rwX "$NUMBA_CACHE_DIR" \
     && useradd --no-create-home --home-dir /tmp parsplit \
     && install -d -m 1777 /results \
     && apt-get clean && rm -rf /var/lib/apt/lists/*

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from parsplit import InputError
-from parsplit.case.expressions import Enclosure, Program, derivative, parse, variable
+from parsplit.case.expressions import ZERO, Coefficient, Enclosure, Program, derivative, parse, variable
 
 NAMES = {name: variable(name) for name in "xy"}
 seeded = settings(derandomize=True, max_examples=400, deadline=None, database=None)
@@ -116,3 +116,30 @@ def test_any_text_gives_an_expression_or_a_clear_error(text):
         assert str(error)
     else:
         assert np.shape(evaluate(derivative(expr, "x"), 0.5, 0.25)) == ()
+
+
+@pytest.mark.parametrize(
+    ("text", "products", "has_rest"),
+    [
+        ("3*exp(-((x - 1)^2 + (y + 2)^2)/0.5)", 1, False),
+        ("-(x*y)/(1 + y^2) + 2*(sin(x)*cos(y) - 4)", 3, False),
+        ("exp(x*y) + x - y", 2, True),
+        ("exp(1000*(x - y)) * (x < 9)", 0, True),  # its factors would overflow
+        ("hypot(x, y)", 0, True),
+    ],
+)
+def test_separated_terms_add_up(text, products, has_rest):
+    expr, axes = parse(text, NAMES), [np.linspace(0.5, 1, 5), np.linspace(1, 2, 4)]
+    factors, rest = Coefficient("source", expr).separated(0.0, axes)
+    x, y = (values.ravel() for values in np.meshgrid(*axes))
+    total = sum(np.outer(along_y, along_x).ravel() for along_x, along_y in factors) + evaluate(rest.expr, x, y)
+    assert (len(factors), rest.expr is not ZERO) == (products, has_rest)
+    np.testing.assert_allclose(total, evaluate(expr, x, y), rtol=1e-13)
+
+
+def test_separation_does_not_spell_out_a_shared_graph():
+    expr = NAMES["x"] * NAMES["y"]
+    for _ in range(80):
+        expr = expr + expr
+    factors, rest = Coefficient("source", expr).separated(0.0, [np.ones(2), np.ones(2)])
+    assert not factors and rest.expr is expr

@@ -8,13 +8,10 @@ from support import box_case
 
 from parsplit.case import load_case
 from parsplit.space.decomposition import Decomposition
-from parsplit.space.kernels import compile_kernels
 from parsplit.space.medium import Medium
 from parsplit.space.operator import Operator, Rate
 from parsplit.space.patch import Patch
 from parsplit.space.region import Region
-
-compile_kernels()
 
 
 def medium_of(tables):
