@@ -215,6 +215,11 @@ class Array:
         for index, value in enumerate(values):
             self[index] = value
 
+    def prefetch(self, index: Any) -> None:
+        """A hint, which may point anywhere."""
+        address = BUILDER.get().bitcast(BUILDER.get().gep(self._data, [lift(index).ir]), FLAG.as_pointer())
+        call("llvm.prefetch.p0i8", ir.VoidType(), address, *map(INT32, (0, 3, 1)))
+
     def _address(self, index: Any) -> Any:
         builder = BUILDER.get()
         if isinstance(index, Packet):

@@ -29,11 +29,16 @@ def widen_on_spans(spans: Array, values: Array, low: Array, high: Array) -> None
         extremes.widen(low, high, spans[s][2])
 
 
-def _box_packets(box: Array, nx: Lanes, ny: Lanes) -> Iterator[tuple[Packet, tuple[Packet, Lanes, Lanes]]]:
+def _box_packets(box: Array, nx: Lanes, ny: Lanes, field: Array) -> Iterator[tuple[Packet, tuple[Packet, Lanes, Lanes]]]:
+    """A box's rows lie too far apart for the processor to foresee them, so those of the `field` are prefetched."""
     x0, x1 = box.first(2)
+    ahead = where(box[5] - box[4] > 1, 2 * nx * ny, 8 * nx)
     for y, z in box_rows(box):
         for i in packets(x1 - x0):
-            yield x0 + nx * (y + ny * z) + i, (x0 + i, y, z)
+            j = x0 + nx * (y + ny * z) + i
+            field.prefetch(j.start + ahead)
+            field.prefetch(j.start + ahead + i.width - 1)
+            yield j, (x0 + i, y, z)
 
 
 @kernel("table int int input vector vector")
@@ -41,7 +46,7 @@ def widen_on_boxes(boxes: Array, nx: Lanes, ny: Lanes, field: Array, low: Array,
     """The same for a field."""
     for b in each(0, boxes.shape[0]):
         extremes = Extremes()
-        for j, _ in _box_packets(boxes[b], nx, ny):
+        for j, _ in _box_packets(boxes[b], nx, ny, field):
             extremes.take(j, field[j])
         extremes.widen(low, high, boxes[b][6])
 
@@ -69,7 +74,7 @@ def measure_boxes(
             origin = u[box[0] + nx * (box[2] + ny * box[4])]  # an offset in u must not cancel digits
             sums = [Reduction(operator.add, 0) for _ in range(3)]
             for varies in cases(capacity.shape[0] > 1, (True, False)):
-                for j, indices in _box_packets(box, nx, ny):
+                for j, indices in _box_packets(box, nx, ny, u):
                     value, mass = u[j], product(volumes, indices) * capacity[j if varies else 0]
                     rise = value - origin
                     for total, term in zip(sums, (rise, rise * rise, mass * value), strict=True):
