@@ -1,8 +1,10 @@
 """Filling compact vectors: along the runs and spans that `runs` describes, or at single places."""
 
-from .lanes import Array, Lanes, where
+from .lanes import Array, Lanes, lesser, where
 from .library import kernel
 from .tracing import cases, each, packets
+
+_RUNS_AHEAD = 6
 
 
 @kernel("spans vector matrix vector")
@@ -48,11 +50,14 @@ def look_up(runs: Array, axis: Lanes, table: Array, out: Array) -> None:
 
 @kernel("table int int vector vector int", "table int int flags flags int")
 def transfer(runs: Array, nx: Lanes, ny: Lanes, field: Array, compact: Array, to_field: Lanes) -> None:
+    field = field.out_of_order()
     for scatters in cases(to_field, (0, 1)):
         for r in each(0, runs.shape[0]):
-            x, end, y, z, position = runs[r].first(5)
-            start = x + nx * (y + ny * z)
+            x, end, _, _, position = runs[r].first(5)
+            later = runs[lesser(r + _RUNS_AHEAD, runs.shape[0] - 1)]
+            start, ahead = (run[0] + nx * (run[2] + ny * run[3]) for run in (runs[r], later))
             for i in packets(end - x):
+                field.prefetch(ahead + i.start)
                 if scatters:
                     field[start + i] = compact[position + i]
                 else:

@@ -11,6 +11,7 @@ from llvmlite import ir
 BUILDER: ContextVar[Any] = ContextVar("builder")
 FLAG, INT32, INT, SINGLE, DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
 _RANKS = [ir.IntType(1), FLAG, INT32, INT, SINGLE, DOUBLE]  # mixed operands take the later type
+_AHEAD = 96  # entries
 _FLAGS = ("contract", "nsz")
 
 
@@ -180,13 +181,18 @@ class Packet:
 class Array:
     """A C-ordered array. An integer index gives a row or a number; a `Packet` gives lanes, zero where masked."""
 
-    def __init__(self, data: Any, element: Any, shape: list[Lanes]) -> None:
-        self._data, self.element, self.shape = data, element, shape
+    def __init__(self, data: Any, element: Any, shape: list[Lanes], in_order: bool = True) -> None:
+        self._data, self.element, self.shape, self._in_order = data, element, shape, in_order
+        self._prefetched: Lanes | None = None
+
+    def out_of_order(self) -> "Array":
+        """For a kernel that will not go on to the entries after those it touches."""
+        return Array(self._data, self.element, self.shape, in_order=False)
 
     def __getitem__(self, index: Any) -> Any:
         builder = BUILDER.get()
         if len(self.shape) > 1:
-            return Array(self._address(index * self.shape[1]), self.element, self.shape[1:])
+            return Array(self._address(index * self.shape[1]), self.element, self.shape[1:], self._in_order)
         if not isinstance(index, Packet):
             value = Lanes(builder.load(self._address(index)))
             return value > 0 if self.element == FLAG else value if value.is_real else value.to(INT)
@@ -223,6 +229,10 @@ class Array:
     def _address(self, index: Any) -> Any:
         builder = BUILDER.get()
         if isinstance(index, Packet):
+            # Processors foresee masked accesses poorly.
+            if index.mask is not None and self._in_order and index.start is not self._prefetched:
+                self._prefetched = index.start
+                self.prefetch(index.start + _AHEAD)
             return builder.bitcast(self._address(index.start), _typed(self.element, index.width).as_pointer())
         return builder.gep(self._data, [lift(index).ir], inbounds=True)
 

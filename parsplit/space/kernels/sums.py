@@ -29,7 +29,9 @@ def widen_on_spans(spans: Array, values: Array, low: Array, high: Array) -> None
         extremes.widen(low, high, spans[s][2])
 
 
-def _box_packets(box: Array, nx: Lanes, ny: Lanes, field: Array) -> Iterator[tuple[Packet, tuple[Packet, Lanes, Lanes]]]:
+def _box_packets(
+    box: Array, nx: Lanes, ny: Lanes, field: Array
+) -> Iterator[tuple[Packet, tuple[Packet, Lanes, Lanes]]]:
     """A box's rows lie too far apart for the processor to foresee them, so those of the `field` are prefetched."""
     x0, x1 = box.first(2)
     ahead = where(box[5] - box[4] > 1, 2 * nx * ny, 8 * nx)
@@ -44,6 +46,7 @@ def _box_packets(box: Array, nx: Lanes, ny: Lanes, field: Array) -> Iterator[tup
 @kernel("table int int input vector vector")
 def widen_on_boxes(boxes: Array, nx: Lanes, ny: Lanes, field: Array, low: Array, high: Array) -> None:
     """The same for a field."""
+    field = field.out_of_order()
     for b in each(0, boxes.shape[0]):
         extremes = Extremes()
         for j, _ in _box_packets(boxes[b], nx, ny, field):
@@ -67,6 +70,7 @@ def measure_boxes(
 
     `capacity` has a value per node, or one for all. A `peak` that is not empty is raised to u.
     """
+    u, volumes = u.out_of_order(), volumes.out_of_order()
     for b in each(0, chosen.shape[0]):
         box, row = boxes[chosen[b]], out[chosen[b]]
         count = (box[1] - box[0]) * (box[3] - box[2]) * (box[5] - box[4])

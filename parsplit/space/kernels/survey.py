@@ -47,7 +47,8 @@ def survey(
     The rows of `out` take the term's squared norm, and the extremes and greatest squared slope of U + h heating.
     `alpha` has a value per cell, or one for all, and includes the factor 1 / 2^dim.
     """
-    box_chi, box_weights, box_u, box_heated, box_rate = work.first(5)
+    box_chi, box_weights, box_u, box_heated, box_rate = work.out_of_order().first(5)
+    cell_chi, node_chi = cell_chi.out_of_order(), node_chi.out_of_order()  # which all stay in cache
     for label in each(0, frames.shape[0]):
         frame, extremes, steepest = frames[label], Extremes(), Reduction(greater, 0)
         for varies in cases(alpha.shape[0] > 1, (True, False)):
