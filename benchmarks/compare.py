@@ -2,8 +2,9 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,10 @@ from process import NoResult
 from reference import converged
 from results import Row
 from settings import ADAPTIVE, ALL, CASES, CONVERGED, EXPLICIT, FIPY, IMPLICIT, PYPDE, QUICK_LIMIT, RUNS, SOLVERS
-from solvers import Parsplit, Petsc, Script, Solver
+from solvers import Outcome, Parsplit, Petsc, Script, Solver
+
+Timer = Callable[[], Outcome]
+REPEAT_LIMIT = 30  # seconds
 
 
 def parse_arguments() -> argparse.Namespace:
@@ -44,34 +48,44 @@ def make_solvers(options: argparse.Namespace) -> dict[str, Solver]:
     }
 
 
-def measure(case_name: str, name: str, options: argparse.Namespace) -> Iterator[Row]:
-    """The runs of one solver on one case."""
+def measure(case_name: str, name: str, options: argparse.Namespace) -> Iterator[tuple[Row, Timer | None]]:
+    """The runs of one solver on one case, each with a way to time it again if it was short."""
     solvers = make_solvers(options)
     case, solver = CASES[case_name], solvers[name]
     judge = EXPLICIT if solver.discretization == solvers[EXPLICIT].discretization else name
     limit = options.limit or (QUICK_LIMIT if options.quick else case.limit)
-    for index, settings in enumerate(RUNS[case_name][name][: 1 if options.quick else None]):
+    for index, settings in enumerate(RUNS[case_name].get(name, [])[: 1 if options.quick else None]):
         row = Row(case_name, name, solver.describe(case, settings), headline=index == 0)
         print(f"{row.case}: {row.solver} {row.settings}", file=sys.stderr)
         try:
             if index == 0:
                 solver.prepare(case)
             outcome = solver.run(case, settings, limit)
-            if outcome.seconds < QUICK_LIMIT:
-                again = [solver.run(case, settings, limit).seconds for _ in range(options.repeat - 1)]
-                outcome = replace(outcome, seconds=float(np.median([outcome.seconds, *again])))
             if not np.isfinite(outcome.u).all():
                 raise NoResult("unstable")
             exact = converged(case, solvers[judge], CONVERGED[case_name][judge], options.output / "converged")
         except NoResult as reason:
             print(f"  {reason}", *getattr(reason, "__notes__", []), sep="\n", file=sys.stderr)
-            yield replace(row, note=str(reason))
+            yield replace(row, note=str(reason)), None
             if index == 0:
                 return
         else:
             error = float(np.linalg.norm(outcome.u - exact) / np.linalg.norm(exact))
             print(f"  error {error:.2e} in {outcome.seconds:.1f} s", file=sys.stderr)
-            yield replace(row, error=error, seconds=outcome.seconds, solved_share=outcome.solved_share)
+            again = partial(solver.run, case, settings, None) if outcome.seconds < REPEAT_LIMIT else None
+            yield replace(row, error=error, seconds=outcome.seconds, solved_share=outcome.solved_share), again
+
+
+def with_medians(runs: list[tuple[Row, Timer | None]], repeat: int) -> list[Row]:
+    """The solvers take turns, so that a busy spell of the machine falls on all of them."""
+    times = [[row.seconds] for row, _ in runs]
+    for _ in range(repeat - 1):
+        for seconds, (_, again) in zip(times, runs, strict=True):
+            seconds += [again().seconds] if again else []
+    return [
+        replace(row, seconds=float(np.median(seconds)), spread=max(seconds) / min(seconds)) if len(seconds) > 1 else row
+        for seconds, (row, _) in zip(times, runs, strict=True)
+    ]
 
 
 def main() -> int:
@@ -80,11 +94,11 @@ def main() -> int:
     file = options.output / "results.csv"
     rows = results.read(file) if options.keep and file.exists() else []
     for case in options.cases:
-        for solver in options.solvers:
-            rows = [row for row in rows if (row.case, row.solver) != (case, solver)]
-            rows += measure(case, solver, options)
-            rows.sort(key=lambda row: (list(CASES).index(row.case), SOLVERS.index(row.solver)))
-            results.write(rows, file)  # as we go, so that an interrupted comparison can be finished with --keep
+        runs = [run for solver in options.solvers for run in measure(case, solver, options)]
+        rows = [row for row in rows if row.case != case or row.solver not in options.solvers]
+        rows += with_medians(runs, options.repeat)
+        rows.sort(key=lambda row: (list(CASES).index(row.case), SOLVERS.index(row.solver)))
+        results.write(rows, file)  # as we go, so that an interrupted comparison can be finished with --keep
     for case in {row.case for row in rows if row.seconds}:
         plot.draw(case, rows, options.output / f"{case}.png")
     print(table.markdown(rows))

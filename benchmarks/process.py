@@ -6,8 +6,9 @@ import time
 from collections.abc import Sequence
 
 ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL", "NUMBA")}
-# parsplit shortens Open MPI's start on one machine in this way, so the baselines get the same.
-QUICK_START = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1"}
+# parsplit shortens Open MPI's start on one machine, and asks for huge pages, so the baselines get the same.
+TUNING = {"OMPI_MCA_ess_singleton_isolated": "1", "OMPI_MCA_pml": "ob1"}
+HUGE_PAGES = {"GLIBC_TUNABLES": "glibc.malloc.hugetlb=1"}
 
 
 class NoResult(Exception):
@@ -17,7 +18,7 @@ class NoResult(Exception):
 def timed(command: Sequence[object], limit: float | None = None, env: dict[str, str] | None = None) -> float:
     """Runs the command and returns its wall time, start-up and output included."""
     words = [str(word) for word in command]
-    environment = QUICK_START | os.environ | ONE_THREAD | (env or {})
+    environment = TUNING | os.environ | ONE_THREAD | (env or {})
     start = time.perf_counter()
     try:
         subprocess.run(words, env=environment, timeout=limit, capture_output=True, text=True, check=True)

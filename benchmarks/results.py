@@ -15,6 +15,7 @@ class Row:
     error: float | None = None
     seconds: float | None = None
     solved_share: float | None = None
+    spread: float | None = None  # the longest of the repeated times over the shortest
     note: str = ""  # why there is no error
 
 
@@ -31,5 +32,7 @@ def read(file: Path) -> list[Row]:
 
 
 def parse(text: dict[str, Any]) -> Row:
-    numbers = {name: float(text[name]) if text[name] else None for name in ("error", "seconds", "solved_share")}
+    numbers = {
+        name: float(text[name]) if text.get(name) else None for name in ("error", "seconds", "solved_share", "spread")
+    }
     return Row(**text | numbers | {"headline": text["headline"] == "True"})

@@ -31,14 +31,16 @@ def run(case: Path, overrides: dict[str, Any], ranks: int = 1) -> dict[str, Any]
 def ranks() -> None:
     """Two independent copies side by side show how much the machine gives two processes at best."""
     fine, rounds = {"grid.nodes": [1025, 1025]}, []
-    for _ in range(3):
-        one, two = run(TORCH, fine)["wall"], run(TORCH, fine, 2)["wall"]
+    for _ in range(7):
+        one, two = run(TORCH, fine), run(TORCH, fine, 2)
         with ThreadPoolExecutor(2) as pool:
             copies = max(found["wall"] for found in pool.map(run, [TORCH] * 2, [fine] * 2))
-        rounds.append((one / two, 2 * one / copies))
-        print(f"one rank {one:.1f} s, two ranks {two:.1f} s, two copies {copies:.1f} s")
-    speedup, ceiling = map(statistics.median, zip(*rounds, strict=True))
-    print(f"median speed-up {speedup:.2f}; two independent copies reach {ceiling:.2f}")
+        rounds.append((one["wall"] / two["wall"], one["step_seconds"] / two["step_seconds"], 2 * one["wall"] / copies))
+        print(f"one rank {one['wall']:.1f} s, two ranks {two['wall']:.1f} s, two copies {copies:.1f} s")
+    for name, ratios in zip(
+        ("whole process", "steps alone", "two independent copies"), zip(*rounds, strict=True), strict=True
+    ):
+        print(f"speed-up, {name}: median {statistics.median(ratios):.2f}, from {min(ratios):.2f} to {max(ratios):.2f}")
 
 
 def area() -> None:

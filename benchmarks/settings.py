@@ -16,7 +16,8 @@ CASES = {
     "torch": Case(EXAMPLES / "torch.toml", target=2.2e-3, limit=60),
     "broad": Case(EXAMPLES / "broad.toml", target=5e-5, limit=75),
     "torch-p2": Case(EXAMPLES / "torch.toml", target=2.2e-3, limit=60, overrides={"equation.p": 2}),
-    "torch3d": Case(HERE / "cases/torch3d.toml", target=2.2e-3, limit=90),
+    "torch3d": Case(HERE / "cases/torch3d.toml", target=2.2e-3, limit=150),
+    "torch3d-fine": Case(HERE / "cases/torch3d.toml", target=2.2e-3, limit=150, overrides={"grid.nodes": [193] * 3}),
 }
 QUICK_LIMIT = 15
 
@@ -41,6 +42,11 @@ def ssp(steps: int, stages: int) -> Settings:
 
 def adaptive(steps: int, tolerance: float) -> Settings:
     return {"time.steps": steps, "sampling.tolerance": tolerance}
+
+
+def thin_overlap(cells: int) -> Settings:
+    """One cell of it, on an axis of length 2."""
+    return {"decomposition.overlap": 2 / cells}
 
 
 UNSPLIT = {"sampling.strategy": "all", "solver.rtol": 1e-5}
@@ -85,7 +91,12 @@ RUNS: dict[str, dict[str, list[Settings]]] = {
         PYPDE: [{"steps": 1400, "solver": "euler"}],
         FIPY: [{"steps": 128, "rtol": 0.1, "sweeps": 2}],
         ALL: [UNSPLIT],
-        ADAPTIVE: [AS_IT_STANDS, adaptive(136, 2e-3) | LOOSE],
+        ADAPTIVE: [AS_IT_STANDS, LOOSE | thin_overlap(128)],
+    },
+    # The solvers that are left out took ten times as long as the explicit one on the coarser grid.
+    "torch3d-fine": {
+        EXPLICIT: [ssp(80, 19)],
+        ADAPTIVE: [AS_IT_STANDS, LOOSE | thin_overlap(192), adaptive(256, 5e-4) | {"solver.rtol": 5e-5}],
     },
 }
 
@@ -112,4 +123,5 @@ CONVERGED: dict[str, dict[str, Recipe]] = {
         PYPDE: Recipe({"steps": 700, "solver": "euler"}, order=1),
         FIPY: Recipe({"steps": 256, "rtol": 0.03, "sweeps": 4}, order=2),
     },
+    "torch3d-fine": {EXPLICIT: Recipe(ssp(250, 8), order=2)},
 }

@@ -12,7 +12,7 @@ from typing import Any, Protocol
 import h5py
 import numpy as np
 from problem import Case
-from process import NoResult, timed
+from process import HUGE_PAGES, NoResult, timed
 
 BASELINES = Path(__file__).parent / "baselines"
 Settings = dict[str, Any]
@@ -58,7 +58,7 @@ class Petsc:
         with TemporaryDirectory() as folder:
             final = Path(folder) / "final.bin"
             options = as_options(numbers | settings | {"final": f"binary:{final}"})
-            seconds = timed([self.executable(case), *options], limit)
+            seconds = timed([self.executable(case), *options], limit, HUGE_PAGES)
             # Counted from the end, as the header's length depends on PETSc's integer size.
             size = case.problem().nodes ** case.problem().dim
             return Outcome(np.frombuffer(final.read_bytes()[-8 * size :], ">f8").astype(float), seconds)
@@ -103,7 +103,7 @@ class Script:
         with TemporaryDirectory() as folder:
             final = Path(folder) / "final.npy"
             arguments = [json.dumps(asdict(case.problem())), json.dumps(settings), final]
-            seconds = timed([self.python, BASELINES / self.script, *arguments], limit, keep_memory)
+            seconds = timed([self.python, BASELINES / self.script, *arguments], limit, keep_memory | HUGE_PAGES)
             return Outcome(np.load(final).ravel(), seconds)
 
     def describe(self, case: Case, settings: Settings) -> str:

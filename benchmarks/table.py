@@ -32,7 +32,7 @@ def figures(row: Row, ours: Row | None) -> list[str]:
     if row.seconds is None:
         return ["", row.note, ""]
     ratio = f"{row.seconds / ours.seconds:.2f}" if ours and ours.seconds else ""
-    return [f"{row.error:.1e}", f"{row.seconds:.1f}", ratio]
+    return [f"{row.error:.1e}", f"{row.seconds:.2f}", ratio]
 
 
 def fastest(rows: list[Row], ours: Row) -> Iterable[list[str]]:
