@@ -15,8 +15,7 @@ from ..parallel.world import Comm
 from ..space import kernels
 from ..space.stencil import Stencil
 
-_MOST_TERMS = 6  # longer polynomials save as many vector operations as they add sweeps
-_LEAST_EIGENVALUE = 0.02  # what lies below is left to the Krylov method
+_USUAL_TERMS, _MOST_TERMS = 6, 10  # more would add as many sweeps as they save vector operations
 
 
 class Shell:
@@ -36,8 +35,10 @@ class Shell:
         if self._ghosts:
             least = self._comm.allreduce(least, MPI.MIN)
         # Rounded, so that the polynomial does not depend on how the ranks add up.
-        self._least = min(max(_LEAST_EIGENVALUE, round(least, 3)), 0.99)
-        self._terms = min(_MOST_TERMS, math.ceil(1.5 / self._least**0.5))
+        least = min(max(1e-3, round(least, 3)), 0.99)
+        longest = min(max(_USUAL_TERMS, int(0.6 / least**0.5)), _MOST_TERMS)
+        self._terms = min(longest, math.ceil(1.5 / least**0.5))
+        self._least = max(least, 0.72 / longest**2)  # what lies below is left to the Krylov method
 
     def mult(self, _: Any, given: Any, result: Any) -> None:
         x, y = given.array_r, result.array_w
