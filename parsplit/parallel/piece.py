@@ -8,6 +8,7 @@ from petsc4py import PETSc
 
 from ..space import kernels
 from ..space.patch import Patch
+from ..space.region import as_tables
 from .ownership import Ownership
 from .world import Comm
 
@@ -35,11 +36,10 @@ class Piece:
     def shared(self, patch: Patch, chosen: np.ndarray, peers: Iterable[int]) -> dict[int, tuple]:
         """For each peer, those `chosen` nodes of the patch that it stores, and their numbers in the grid."""
         stored, region = self.ownership.stored, self.region
-        copies = np.zeros(patch.size)
-        for axis, (table, kept) in enumerate(zip(stored, region.kept, strict=True)):
-            if len(table) > 1:
-                copies += patch.along(axis, table.sum(axis=0)[kept] - 1.0)
-        nodes = np.flatnonzero(chosen & (copies > 0))
+        is_ours_alone = as_tables(
+            [table.sum(axis=0)[kept] == 1 for table, kept in zip(stored, region.kept, strict=True)]
+        )
+        nodes = np.flatnonzero(chosen & (patch.product(is_ours_alone, 1.0) == 0))
         indices = region.indices(patch.flat(nodes))
         numbers = np.ravel_multi_index(indices, region.grid.nodes)
         result = {}

@@ -121,6 +121,12 @@ class Patch:
         kernels.diffusion.add_to_corners(self.cells, self.region.edge_scales, per_cell, out)
         return out
 
+    def beside(self, chosen: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Whether each node shares a cell that has weight with a `chosen` node."""
+        out = np.zeros(self.size, bool)
+        kernels.diffusion.mark_beside(self.cells, self.region.edge_scales, weights, chosen, out)
+        return out
+
     def gather(self, field: np.ndarray) -> np.ndarray:
         out = np.empty(self.size, field.dtype)
         kernels.copies.transfer(self.runs, self.region.counts[0], self.region.counts[1], field, out, False)

@@ -1,7 +1,7 @@
 """The nodes that one rank stores: its subdomains and a halo of one node, with the gaps squeezed out."""
 
 from collections.abc import Iterator, Sequence
-from functools import reduce
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -115,9 +115,13 @@ class Region:
         local = np.unravel_index(flat, self.shape)[::-1]
         return tuple(kept[index] for kept, index in zip(self.kept, local, strict=True))
 
+    @cached_property
+    def _places(self) -> list[np.ndarray]:
+        return [np.searchsorted(kept, np.arange(nodes)) for kept, nodes in zip(self.kept, self.grid.nodes, strict=True)]
+
     def flat(self, indices: Sequence[np.ndarray]) -> np.ndarray:
         """The inverse of `indices`."""
-        local = [np.searchsorted(kept, index) for kept, index in zip(self.kept, indices, strict=True)]
+        local = [places[index] for places, index in zip(self._places, indices, strict=True)]
         return np.ravel_multi_index(local[::-1], self.shape)
 
     def positions(self, flat: np.ndarray) -> list[np.ndarray]:

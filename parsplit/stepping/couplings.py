@@ -103,14 +103,16 @@ class Joint(Alone):
     def solve(self, rate: Rate, x: np.ndarray, base: np.ndarray, step: float, atol: float) -> float:
         if self._joint is None:
             patch = self.patch
-            beside_owned = patch.cell_sum(patch.cell_mean(self.owned * 1.0) * self.operator.corner_weights) > 0
+            beside_owned = patch.beside(self.owned, self.operator.corner_weights)
             offered = {peer: self.shared[peer] for peer in self._partners}
             self._links.append(self._piece.link(patch, offered, beside_owned))
             self._joint = self._add_solver(self.owned, self.comm, self._links[-1])
         return self._run(*self._joint, rate, x, base, step, atol)
 
     def store(self, values: np.ndarray, field: np.ndarray) -> None:
-        super().store(np.where(self.owned, values, self.patch.gather(field)), field)
+        merged = self.patch.gather(field)
+        np.copyto(merged, values, where=self.owned)
+        super().store(merged, field)
 
     def close(self) -> None:
         super().close()

@@ -1,7 +1,7 @@
 """The diffusion operator and its derivative, in any dimension. `cells` explains the arguments."""
 
 import itertools
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 from .cells import cell_packets
@@ -22,6 +22,15 @@ def add_divergence(segments: Array, scales: Array, p: Lanes, weights: Array, u: 
 def mean_of_corners(segments: Array, scales: Array, values: Array, out: Array) -> None:
     for cells in cell_packets(segments, scales, lift(2), values, values):
         out[cells.at[0]] = sum(values[at] for at in cells.at) * (1 / len(cells.at))
+
+
+@kernel("segments vector vector flags flags")
+def mark_beside(segments: Array, scales: Array, weights: Array, chosen: Array, out: Array) -> None:
+    """Mark the corners of the cells that have weight and a `chosen` corner."""
+    for cells in cell_packets(segments, scales, lift(2), weights, weights):
+        is_beside = (cells.weight > 0) & reduce(Lanes.__or__, (chosen[at] for at in cells.at))
+        for at in cells.at:
+            out[at.only(is_beside)] = 1
 
 
 @kernel("segments vector vector vector")
