@@ -1,6 +1,7 @@
 """The diffusion operator and its derivative, in any dimension. `cells` explains the arguments."""
 
 import itertools
+import operator
 from functools import cache, reduce
 from typing import Any
 
@@ -28,7 +29,7 @@ def mean_of_corners(segments: Array, scales: Array, values: Array, out: Array) -
 def mark_beside(segments: Array, scales: Array, weights: Array, chosen: Array, out: Array) -> None:
     """Mark the corners of the cells that have weight and a `chosen` corner."""
     for cells in cell_packets(segments, scales, lift(2), weights, weights):
-        is_beside = (cells.weight > 0) & reduce(Lanes.__or__, (chosen[at] for at in cells.at))
+        is_beside = (cells.weight > 0) & reduce(operator.or_, (chosen[at] for at in cells.at))
         for at in cells.at:
             out[at.only(is_beside)] = 1
 
