@@ -165,3 +165,13 @@ def test_a_step_does_not_look_at_the_quiet_nodes():
     with pytest.MonkeyPatch.context() as context:
         context.setattr(patch.Patch, "__init__", counting)
         assert nodes_visited(20) < 1.5 * nodes_visited(2)
+
+
+@pytest.mark.parametrize("key", ["alpha", "capacity", "source"])
+@pytest.mark.parametrize(
+    "function", [lambda x, y: 2, lambda x: np.full(2 * len(x), 2.0)[::2], lambda x: np.full(len(x), 2, np.float32)]
+)
+def test_a_python_function_may_return_any_layout(key, function):
+    case = box_case([49, 33], equation={"initial": "x*y"}, sampling={"strategy": "adaptive"}, time={"steps": 3})
+    given, plain = (parsplit.run(case, overrides={f"equation.{key}": value}).u for value in (function, 2))
+    np.testing.assert_allclose(given, plain, rtol=1e-9)

@@ -47,7 +47,7 @@ class Operator:
     def on_cells(self, values: Values) -> np.ndarray:
         """The kernels' weights for these values of alpha, which may be anything where there is no weight."""
         out = np.empty(self.patch.size)
-        kernels.copies.weigh(self.corner_weights, np.atleast_1d(values), out)
+        kernels.copies.weigh(self.corner_weights, np.ascontiguousarray(values, float), out)
         return out
 
     def prescribe(self, t: float, u: np.ndarray) -> None:

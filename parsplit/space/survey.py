@@ -82,7 +82,7 @@ class Survey:
             totals = -np.array([patch.gather(rates) for rates in remembered]) / mass
             frames[:, 8] = region.decomposition.colour(patch.ids)
         geometry = self._spans, frames, region.cell_chi, region.node_chi, region.edge_scales
-        nodal = np.atleast_1d(alpha * 0.5**patch.dim), self._u, self._heating, mass, self._free
+        nodal = np.ascontiguousarray(alpha, float) * 0.5**patch.dim, self._u, self._heating, mass, self._free
         work, results = np.empty((5, frames[:, 5:8].prod(axis=1).max())), np.empty((4, len(frames)))
         kernels.survey.survey(*geometry, self._problem.p, self._h, *nodal, totals, work, results)
         return results
@@ -91,5 +91,6 @@ class Survey:
         if not np.ndim(values):
             return values, values
         extremes = np.array([[np.inf], [-np.inf]]).repeat(len(self._patch.ids), axis=1)
-        kernels.sums.widen_on_spans(self._patch.own_cell_spans() if on_cells else self._spans, values, *extremes)
+        spans = self._patch.own_cell_spans() if on_cells else self._spans
+        kernels.sums.widen_on_spans(spans, np.ascontiguousarray(values, float), *extremes)
         return extremes

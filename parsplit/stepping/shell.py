@@ -36,6 +36,7 @@ class Shell:
             least = self._comm.allreduce(least, MPI.MIN)
         # Rounded, so that the polynomial does not depend on how the ranks add up.
         least = min(max(1e-3, round(least, 3)), 0.99)
+        # The constants are measured. n terms damp well down to an eigenvalue of about 1 / n^2.
         longest = min(max(_USUAL_TERMS, int(0.6 / least**0.5)), _MOST_TERMS)
         self._terms = min(longest, math.ceil(1.5 / least**0.5))
         self._least = max(least, 0.72 / longest**2)  # what lies below is left to the Krylov method

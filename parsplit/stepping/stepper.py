@@ -22,7 +22,7 @@ _KEPT_SETS, _KEPT_NODES = 16, 30_000  # small problems meet the same few sets ag
 class Stepper:
     def __init__(self, state: State, method: Method, coupling: str, rtol: float, memory: Memory | None = None) -> None:
         self.state, self.method, self.memory, self._rtol = state, method, memory, rtol
-        # A joint solve was as fast or faster wherever it was measured, but needs a preconditioner that spans ranks.
+        # A joint solve is faster except on small grids, but needs a preconditioner that spans ranks.
         sweeps = coupling == "sweeps" or (coupling == "auto" and wants_serial_preconditioner())
         self._coupled = Sweeps if sweeps else Joint
         self._piece = state.piece

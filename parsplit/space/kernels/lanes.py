@@ -1,6 +1,5 @@
 """Numbers and arrays of a traced kernel. Operating on them emits LLVM instructions; see `tracing`."""
 
-import math
 from collections.abc import Iterator
 from contextvars import ContextVar
 from dataclasses import dataclass, replace
@@ -11,8 +10,8 @@ from llvmlite import ir
 BUILDER: ContextVar[Any] = ContextVar("builder")
 FLAG, INT32, INT, SINGLE, DOUBLE = ir.IntType(8), ir.IntType(32), ir.IntType(64), ir.FloatType(), ir.DoubleType()
 _RANKS = [ir.IntType(1), FLAG, INT32, INT, SINGLE, DOUBLE]  # mixed operands take the later type
-_AHEAD = 96  # entries
-_FLAGS = ("contract", "nsz")
+_AHEAD = 96  # entries, for prefetching
+_FAST_MATH = ("contract", "nsz")  # without "nnan" and "ninf": bad data must stay visible
 
 
 def call(name: str, result: Any, *arguments: Any) -> Any:
@@ -33,8 +32,8 @@ def _binary(on_reals: str, on_ints: str, reflected: bool = False) -> Any:
         if isinstance(other, Packet):
             return NotImplemented
         a, b = _alike(self, other)[:: -1 if reflected else 1]
-        if self.is_real or a.is_real:
-            return Lanes(getattr(BUILDER.get(), on_reals)(a.ir, b.ir, flags=_FLAGS))
+        if a.is_real:
+            return Lanes(getattr(BUILDER.get(), on_reals)(a.ir, b.ir, flags=_FAST_MATH))
         return Lanes(getattr(BUILDER.get(), on_ints)(a.ir, b.ir))
 
     return emit
@@ -140,25 +139,6 @@ def greater(a: Lanes, b: Any) -> Lanes:
 def lesser(a: Lanes, b: Any) -> Lanes:
     """`b` if either is NaN."""
     return where(a < b, a, b)
-
-
-def power(x: Lanes, y: Lanes) -> Lanes:
-    """x^y for x >= 0 and y > 0, to 1e-13. LLVM's own would call the C library for each lane in turn."""
-    exponent = (x * math.sqrt(2)).bits_as(INT) >> 52
-    mantissa = (x.bits_as(INT) - (exponent - 1023 << 52)).bits_as(DOUBLE)  # within a factor sqrt(2) of 1
-    z = (mantissa - 1) / (mantissa + 1)
-    log2 = (exponent - 1023).to(DOUBLE) + z * _series(z * z, [2 / math.log(2) / n for n in range(1, 20, 2)])
-    target = lesser(greater(y * log2, -1023), 1024)  # at which the scale becomes zero, or infinite
-    whole = (target + 0.5).through("floor")
-    fraction = _series(target - whole, [math.log(2) ** n / math.factorial(n) for n in range(13)])
-    return where(x > 1e-300, fraction * (whole.to(INT) + 1023 << 52).bits_as(DOUBLE), 0 * x)
-
-
-def _series(x: Lanes, coefficients: list[float]) -> Any:
-    """By even and odd terms, which the processor can work on side by side."""
-    if len(coefficients) == 1:
-        return coefficients[0]
-    return _series(x * x, coefficients[::2]) + x * _series(x * x, coefficients[1::2])
 
 
 @dataclass(frozen=True)
