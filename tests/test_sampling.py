@@ -175,3 +175,10 @@ def test_a_python_function_may_return_any_layout(key, function):
     case = box_case([49, 33], equation={"initial": "x*y"}, sampling={"strategy": "adaptive"}, time={"steps": 3})
     given, plain = (parsplit.run(case, overrides={f"equation.{key}": value}).u for value in (function, 2))
     np.testing.assert_allclose(given, plain, rtol=1e-9)
+
+
+def test_variance_reduction_from_a_flat_state_begins_with_every_subdomain():
+    overrides = {"sampling.strategy": "adaptive", "sampling.variance_reduction": True}
+    result, unsplit = (parsplit.run(PROBLEMS["a moving source"], overrides=given) for given in (overrides, {}))
+    assert result.draws[0] == dict.fromkeys(range(result.summary["subdomains"]), 1.0)
+    assert np.linalg.norm(result.u - unsplit.u) < 1e-3 * np.linalg.norm(unsplit.u - unsplit.u.mean())

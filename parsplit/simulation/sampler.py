@@ -53,6 +53,8 @@ class Sampler:
             if not spread:  # a flat state has no scale; a millionth of the coming change is a safe one
                 spread = 1e-6 * step.h * float(np.linalg.norm(rates))
                 negligible = adaptive.negligible_rate(spread, step)
+                if self._stepper.memory:  # the rates are then differences, perhaps of rounding alone
+                    certain = np.ones_like(certain)
             gain = amplification(growth, self._end - step.t)
             rates = gain * lend_rates(self._piece.region.decomposition, rates, front, tail, negligible / gain.max())
             adaptive.activity = Activity(rates, spread, np.maximum(certain, least_tau(growth, step.h)))
