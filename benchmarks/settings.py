@@ -93,7 +93,7 @@ RUNS: dict[str, dict[str, list[Settings]]] = {
         ALL: [UNSPLIT],
         ADAPTIVE: [AS_IT_STANDS, LOOSE | thin_overlap(128)],
     },
-    # The solvers that are left out took ten times as long as the explicit one on the coarser grid.
+    # The solvers that are left out took over five times as long as the explicit one on the coarser grid.
     "torch3d-fine": {
         EXPLICIT: [ssp(80, 19)],
         ADAPTIVE: [AS_IT_STANDS, LOOSE | thin_overlap(192), adaptive(256, 5e-4) | {"solver.rtol": 5e-5}],

@@ -62,9 +62,9 @@ class Region:
         self.cell_chi = as_tables([view.cell_chi for view in self._views])
         self.node_chi = as_tables([view.node_chi for view in self._views])
         self.volume_tables = as_tables([view.volumes for view in self._views])
-        self._parts = np.array([*decomposition.parts, *[1] * absent])
-        self.axes = np.array([self._parts, self.counts, [*self.grid.periodic, *[0] * absent]])  # for the kernels
-        self._ranges = np.zeros((3, 3, self._parts.max()), int)  # low, high and shift, by axis and part
+        # For the kernels: the number of parts, the number of indices, and whether they wrap.
+        self.axes = np.array([[*decomposition.parts, *[1] * absent], self.counts, [*self.grid.periodic, *[0] * absent]])
+        self._ranges = np.zeros((3, 3, max(decomposition.parts)), int)  # low, high and shift, by axis and part
         self._ranges[1] = 1
         for axis, view in enumerate(self._views):
             self._ranges[:, axis, : len(view.low)] = view.low, view.high, view.shift
@@ -77,7 +77,9 @@ class Region:
 
     def frames(self, ids: np.ndarray) -> np.ndarray:
         """For each own subdomain its origin in the tables of chi, and its lengths, along three axes."""
-        low, high, shift = self._ranges[:, np.arange(3), np.array(np.unravel_index(ids, self._parts[::-1])[::-1]).T]
+        parts = np.zeros((len(ids), 3), int)
+        parts[:, : self.grid.dim] = np.transpose(self.decomposition.split(ids))
+        low, high, shift = self._ranges[:, np.arange(3), parts]
         return np.hstack([low + shift, high - low])
 
     def homes(self) -> np.ndarray:

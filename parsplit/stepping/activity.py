@@ -44,21 +44,22 @@ class RateMonitor:
         certain = self._rates > decisive
         places = np.flatnonzero(stale & ~certain)
         with together(self._state.piece.comm):
-            unsettled = places[~self._settle_by_bounds(places, stage, source, negligible)]
+            unsettled = self._settle_by_bounds(places, stage, source, negligible)
             for first in range(0, len(unsettled), self._batch):
                 self._measure(unsettled[first : first + self._batch], stage)
         self._source[:, places] = source[:, places]
         return np.vstack([self._rates + np.where(stale, 0, drift), self._outlook, certain])
 
     def _settle_by_bounds(self, places: np.ndarray, stage: Stage, source: np.ndarray, negligible: float) -> np.ndarray:
-        """Returns which of `places` need no measuring."""
-        settled = self._has_bounds[places] & (self._rates[places] <= negligible)
-        if settled.any():
-            tried = places[settled]
-            ceilings, self._flat[tried] = self._envelope.ceilings(tried, stage, source)
-            low = settled[settled] = ceilings <= negligible
-            self._rates[tried[low]], self._outlook[:, tried[low]] = ceilings[low], 0
-        return settled
+        """Returns those of `places` that still need measuring."""
+        tried = places[self._has_bounds[places] & (self._rates[places] <= negligible)]
+        if not len(tried):
+            return places
+        ceilings, self._flat[tried] = self._envelope.ceilings(tried, stage, source)
+        is_negligible = ceilings <= negligible
+        settled = tried[is_negligible]
+        self._rates[settled], self._outlook[:, settled] = ceilings[is_negligible], 0
+        return np.delete(places, np.searchsorted(places, settled))
 
     def _measure(self, places: np.ndarray, stage: Stage) -> None:
         medium = self._state.medium

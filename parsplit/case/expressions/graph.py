@@ -72,7 +72,7 @@ def call(function: Callable[..., Any], *args: Expr) -> Expr:
     return _node("call", args, function)
 
 
-ZERO, ONE, TWO = constant(0), constant(1), constant(2)
+ZERO, ONE = constant(0), constant(1)
 
 
 def apply(op: str, *operands: Expr | float) -> Expr:

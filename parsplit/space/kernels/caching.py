@@ -14,7 +14,8 @@ def _files(key: str) -> Iterator[Path]:
         if os.environ.get(variable):
             yield Path(os.environ[variable], name)
     yield Path(__file__).with_name("__pycache__") / name
-    yield Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"), "parsplit", name)
+    with suppress(RuntimeError):  # there may be no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache", "parsplit", name)
     yield Path(tempfile.gettempdir(), f"parsplit-kernels-{os.getuid()}", name)  # containers may offer nothing else
 
 
@@ -35,7 +36,7 @@ def read(key: str) -> bytes | None:
 
 def write(key: str, code: bytes) -> None:
     """Into the first place that takes it. If none does, every run compiles."""
-    for path in (path for path in _files(key) if not str(path).startswith("~")):
+    for path in _files(key):
         with suppress(OSError):
             path.parent.mkdir(parents=True, exist_ok=True)
             handle, partial = tempfile.mkstemp(dir=path.parent)

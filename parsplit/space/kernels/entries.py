@@ -44,7 +44,8 @@ def add_entry(module: Any, name: str, function: Callable, signatures: Sequence[s
     entry.attributes.add("nounwind")
     builder, options = ir.IRBuilder(entry.append_basic_block()), [signature.split() for signature in signatures]
     BUILDER.set(builder)
-    _refuse_unless(Lanes(entry.args[2]).equals(len(options[0])))
+    with when(~Lanes(entry.args[2]).equals(len(options[0]))):
+        _refuse()
     objects = [builder.load(builder.gep(entry.args[1], [INT(place)])) for place in range(len(options[0]))]
     given = [_unpack(thing, kind) for thing, kind in zip(objects, options[0], strict=True)]
     with when(Lanes(builder.icmp_unsigned("!=", call("PyErr_Occurred", _POINTER), _POINTER(None)))):
@@ -84,8 +85,3 @@ def _unpack(thing: Any, kind: str) -> tuple[Any, Any, Any]:
 def _refuse() -> None:
     call("PyErr_BadArgument", INT32)
     BUILDER.get().ret(_POINTER(None))
-
-
-def _refuse_unless(test: Lanes) -> None:
-    with when(~test):
-        _refuse()
