@@ -41,7 +41,7 @@ def run(
     from .nonlinear.options import warning_of_unused
     from .nonlinear.snes import petsc_options as options_in_force
     from .parallel.world import WORLD, abort_on_lone_error
-    from .simulation.runner import Job, run_in_memory, run_to_directory
+    from .simulation.runner import Display, Job, run_in_memory, run_to_directory
     from .simulation.starting import start_run
 
     if output is None and (resume or walltime is not None):
@@ -53,12 +53,21 @@ def run(
         with abort_on_lone_error(comm), options_in_force(options), warning_of_unused(comm, options):
             checked = read_case(case, overrides, comm, strategy)
             record = checked.record()
-            with start_run(checked, comm, strategy) as simulation:
+
+            def work(simulation: Any) -> Result:
                 if output is None:
                     return run_in_memory(simulation, record, started, callback)
                 limit = math.inf if walltime is None else walltime
                 job = Job(Path(output).absolute(), record, resume, overwrite, started, limit)
                 return run_to_directory(simulation, job, callback)
+
+            if comm.size > 1 and checked.has_levels:
+                from .simulation.sharing import run_shared, shares_time
+
+                if shares_time(checked, comm, callback is not None and not isinstance(callback, Display)):
+                    return run_shared(checked, comm, work, takes_signals=output is not None)
+            with start_run(checked, comm, strategy) as simulation:
+                return work(simulation)
     finally:
         comm.Free()
 

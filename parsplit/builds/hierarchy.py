@@ -1,12 +1,16 @@
 """The levels of a build, layer after layer."""
 
 import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 
 from ..case import Case
 from ..errors import InputError, ParsplitError
 from ..nested import criteria, stored
+from ..nested.forecast import Detail
 from ..nested.kernels import tiles as t
 from ..nested.layout import Layout
 from ..nested.memory import Room
@@ -43,7 +47,7 @@ class BuildHierarchy:
         self._steps = BuildSteps(case, clock, self.pool, medium, melt)
         self.layer, self.energy_in, self.updates = 0, 0.0, np.zeros(2)
         self.probe_rows, self.layer_rows = list[list[float]](), list[list[float]]()
-        self._has_maps, self.finished_maps = case.settings.output.maps is not False, list[Maps]()
+        self.finished_maps = list[Maps]()
         self._stored: dict[str, np.ndarray] = {}
 
     def _require(self, cells: int) -> None:
@@ -55,10 +59,10 @@ class BuildHierarchy:
             start.add_body(self.pool, self._case, self._build.body.cut)
         low, high = start.set_initial(self.pool, self._case, self._build.temperature)
         walls = [face.data.expr.payload for face in self._case.problem.values]
-        self._extremes = min([low, *walls]), max([high, *walls])
-        self._clock.scale.note(*self._extremes)
+        self.extremes = min([low, *walls]), max([high, *walls])
+        self._clock.scale.note(*self.extremes)
         self._first_solid = measures.added_solid(self.layout, self.pool.shape)
-        self._first_root_solid = self._over_root(self.pool.material(SOLID_SHARE, self._root_slots))
+        self._first_root_solid = self.pool.over_root(self.pool.material(SOLID_SHARE, self.pool.root_slots))
         if points := list(self._case.settings.output.probes.values()):
             u = BuildLevels(self.level_arrays())
             self.probe_rows = [
@@ -68,67 +72,91 @@ class BuildHierarchy:
             self._melt.measure(None, np.empty(0), self._clock.t)
 
     @property
-    def _root_slots(self) -> np.ndarray:
-        return self.pool.slots(self.layout.count - 1)
-
-    def _over_root(self, values: np.ndarray) -> float:
-        tiles = self.layout.tiles(self.layout.root)
-        volumes = math.prod(self.layout.everywhere(t.VOLUME, tiles, axis) for axis in range(3))
-        return float(volumes @ values.ravel()) * self.layout.cell_volume
-
-    @property
     def total(self) -> float:
         """Powder that fuses gains capacity, but no heat by that."""
-        pool, slots, constants = self.pool, self._root_slots, self._constants
-        held = self._over_root(pool.material(t.CAPACITY, slots) * pool.field(t.ENTHALPY)[slots])
-        fused = self._over_root(pool.material(SOLID_SHARE, slots)) - self._first_root_solid
-        return self.layout.capacity * (held - (1 - constants.density) * constants.pivot * fused)
+        pool, constants = self.pool, self._constants
+        fused = pool.over_root(pool.material(SOLID_SHARE, pool.root_slots)) - self._first_root_solid
+        return pool.content() - self.layout.capacity * (1 - constants.density) * constants.pivot * fused
+
+    @property
+    def steps(self) -> BuildSteps:
+        """With tables for the present state."""
+        if not self._steps.tabulate(self._held()):
+            raise self._out_of_range()
+        return self._steps
 
     def _set_background(self) -> None:
         top = self._build.layers.z[self.layer - 1] if self._build.powder and self.layer else -np.inf
         set_background(self.pool.shape.marks, self.layout, self._build, top, bool(self._case.problem.surface))
 
-    def _cells_at(self, low: float, high: float) -> tuple[int, int]:
-        """Along z, with a margin."""
+    def cells_holding(self, low: float, high: float) -> tuple[int, int]:
+        """The first and the last along z, between two heights."""
+        first, last = self._along_z(low, high)
+        return math.floor(first + 0.5), math.ceil(last - 0.5)
+
+    def cells_at(self, low: float, high: float) -> tuple[int, int]:
+        """The same with a margin."""
+        first, last = self._along_z(low, high)
+        return math.floor(first) - 2, math.ceil(last) + 2
+
+    def _along_z(self, *heights: float) -> np.ndarray:
         grid = self._case.grid
-        places = (np.array([low, high]) - grid.bounds[2][0]) / grid.spacing[2] + self.layout.first_nodes[2]
-        return math.floor(places[0]) - 2, math.ceil(places[1]) + 2
+        return (np.array(heights) - grid.bounds[2][0]) / grid.spacing[2] + self.layout.first_nodes[2]
 
-    def _new_maps(self) -> None:
-        self._steps.maps = LayerMaps(self._case, self.layout, self.layer * self._has_maps)
+    def _has_maps(self) -> bool:
+        return self._case.settings.output.maps is not False
 
-    def _begin_layer(self) -> None:
-        """Powder is mixed into the cells that it reaches, on every level alike."""
-        pool, z = self.pool, self._build.layers.z
+    def new_maps(self, is_wanted: bool = True) -> None:
+        self._steps.maps = LayerMaps(self._case, self.layout, self.layer * (is_wanted and self._has_maps()))
+
+    def _due_layer(self) -> int:
+        return int(self._build.layers.starts.searchsorted(self._clock.t, "right"))
+
+    def _begin_layer(self, has_maps: bool = True) -> None:
+        """If one is due."""
+        if (layer := self._due_layer()) > self.layer:
+            with self._mixing():
+                self.spread(layer)
+            self.new_maps(has_maps)
+
+    def spread(self, layer: int) -> None:
+        """Go on to a later one. This changes the capacities, but not the enthalpy."""
+        pool, z, earlier, self.layer = self.pool, self._build.layers.z, self.layer, layer
         measures.close_layer(pool.shape)
-        self.layer += 1
-        self._new_maps()
-        if not self._build.powder:
-            return
-        slots = pool.slots()
-        before = pool.material(t.CAPACITY, slots)
-        self._set_background()
-        below = z[self.layer - 2] if self.layer > 1 else self._case.grid.bounds[2][0]
-        pool.renew(pool.shape.places(pool.shape.finest(s.SOLID, self._cells_at(below, z[self.layer - 1]))))
-        after, enthalpy, added = pool.material(t.CAPACITY, slots), pool.field(t.ENTHALPY), self._constants.added
+        if self._build.powder:
+            self._set_background()
+            heights = z[earlier - 1] if earlier else self._case.grid.bounds[2][0], z[layer - 1]
+            near = pool.shape.finest(s.SOLID, self.cells_at(*heights))
+            pool.renew(pool.shape.places(near), self.cells_holding(*heights))
+
+    @contextmanager
+    def _mixing(self) -> Iterator[None]:
+        """New material within is mixed into the cells that it reaches, on every level alike. Light powder that fuses
+        gains its capacity at the pivot, as in `kernels.fusion`."""
+        pool, slots, own = self.pool, self.pool.slots(), self._constants
+        density, added, pivot = own.density, own.added, own.pivot
+        before, solid = (pool.material(quantity, slots) for quantity in (t.CAPACITY, SOLID_SHARE))
+        yield
+        after, enthalpy = pool.material(t.CAPACITY, slots), pool.field(t.ENTHALPY)
+        fused = (1 - density) * (pool.material(SOLID_SHARE, slots) - solid)
         mixed = added + before / np.maximum(after, 1e-300) * (enthalpy[slots] - added)
+        mixed += (pivot - added) * fused / np.maximum(after, 1e-300)
         enthalpy[slots] = np.where(after > before, mixed, enthalpy[slots])
-        self.energy_in += self.layout.capacity * added * self._over_root((after - before)[-len(self._root_slots) :])
+        self.energy_in += (
+            self.layout.capacity * added * pool.over_root((after - before - fused)[-len(pool.root_slots) :])
+        )
 
     def advance(self) -> float:
         """One step of the run. Returns its end. If it fails, the state is that of the last stride."""
         clock, began, layers = self._clock, self._clock.t, self._build.layers
-        goal = began if clock.chooses else float(self._case.times[clock.step + 1])
+        goal = began if clock.chooses else clock.schedule.next_output(began)
         self._forget_step()
         saved = self.save() if goal > began else None
         try:
             while clock.t <= began or clock.t < goal:
-                while self.layer < len(layers.z) and layers.starts[self.layer] <= clock.t:
-                    self._begin_layer()
-                clock.t = self._stride()
+                clock.t = self._next_stride(clock.schedule.next_output(clock.t))
                 if self.layer and clock.t == layers.ends[self.layer - 1]:
-                    self.layer_rows.append(self.layer_row())
-                    self.finished_maps += self.layer_maps()
+                    self.note_layer()
             return clock.t
         except ParsplitError:
             if saved:
@@ -137,23 +165,39 @@ class BuildHierarchy:
         finally:
             clock.t = began
 
+    def note_layer(self) -> None:
+        self.layer_rows.append(self.layer_row())
+        self.finished_maps += self.layer_maps()
+
     def _forget_step(self) -> None:
         self.probe_rows, self.layer_rows, self.finished_maps, self._stored = [], [], [], {}
 
-    def _stride(self) -> float:
-        layers, now, pool = self._build.layers, self._clock.t, self.pool
-        stops = [layers.ends[self.layer - 1] if self.layer else layers.starts[0], math.inf]
-        self._steps.until, before = float(next(stop for stop in stops if stop > now)), pool.snapshot()
+    def recount(self) -> None:
+        """After a change of the pool's enthalpy."""
+        self._stored = {}
+
+    def _next_stride(self, until: float) -> float:
+        self._begin_layer()
+        return self._stride(self._within_layer(until), Detail())
+
+    def _within_layer(self, until: float) -> float:
+        layers = self._build.layers
+        end = float(layers.ends[self.layer - 1] if self.layer else layers.starts[0])
+        return min(until, end) if end > self._clock.t else until
+
+    def _stride(self, until: float, detail: Detail) -> float:
+        now, pool, before = self._clock.t, self.pool, self.pool.snapshot()
         try:
-            stride = self._steps.step(before, self._held())
+            stride = self._steps.step(before, self._held(), until, detail)
         except ParsplitError:  # out of memory
             pool.load(before)
             raise
         if not stride:
             raise self._out_of_range()
         pool.shape.keep()
-        self._steps.maps.keep(now, stride.rows[:, 0])
-        self._extremes, self.energy_in = stride.extremes, self.energy_in + stride.supply
+        if detail.is_recorded:
+            self._steps.maps.keep(now, stride.rows[:, 0])
+        self.extremes, self.energy_in = stride.extremes, self.energy_in + stride.supply
         self.probe_rows += np.delete(stride.rows, np.s_[1:5], axis=1).tolist()
         self.updates += stride.updates / max(stride.stages / len(stride.rows), 1), len(stride.rows)
         self._effort.stages += stride.stages
@@ -161,7 +205,7 @@ class BuildHierarchy:
 
     def _held(self) -> tuple[float, float]:
         """The range of u that the tables must hold."""
-        return min(self._extremes[0], self._build.temperature), max(self._extremes[1], self._build.temperature)
+        return min(self.extremes[0], self._build.temperature), max(self.extremes[1], self._build.temperature)
 
     def _out_of_range(self) -> InputError:
         return InputError(
@@ -170,15 +214,13 @@ class BuildHierarchy:
         )
 
     def _arrays(self, layers: tuple[int, int] | None = None) -> dict[str, np.ndarray]:
-        if not self._steps.tabulate(self._held()):
-            raise self._out_of_range()
-        arrays = stored_arrays(self.pool, self._case.problem, self._steps.leaves(), layers)
+        arrays = stored_arrays(self.pool, self._case.problem, self.steps.leaves(), layers)
         return arrays | {"build/least": np.array(min(self._clock.scale.extremes[0], self._build.temperature))}
 
     def layer_row(self) -> list[float]:
         """Of the present layer, up to now."""
         layers, k = self._build.layers, self.layer - 1
-        cells = self._cells_at(layers.lows[k], layers.z[k])
+        cells = self.cells_at(layers.lows[k], layers.z[k])
         planes = np.arange(cells[0] + 1, cells[1]) - self.layout.first_nodes[2]
         top = measures.top_temperatures(BuildLevels(self._arrays(cells)), planes[planes >= 0])
         melted = measures.melted_volume(self.layout, self.pool.shape, s.IN_THIS_LAYER)
@@ -186,7 +228,7 @@ class BuildHierarchy:
 
     def layer_maps(self) -> list[Maps]:
         """Those of the present layer up to now, if the case asks for them."""
-        if not self._has_maps:
+        if not self._has_maps():
             return []
         (z, _, starts, _), k, arrays = self._build.layers, self.layer - 1, self._steps.maps.result()
         about = {"layer": self.layer, "z": z[k], "t_start": starts[k], "t_end": self._clock.t}
@@ -197,7 +239,7 @@ class BuildHierarchy:
     def unfused(self, layer: int) -> tuple[np.ndarray, float]:
         return unfused_share(self._case, self.layout, self.pool.shape, layer)
 
-    def volumes(self) -> dict[str, float]:
+    def summary(self) -> dict[str, Any]:
         layout, shape = self.layout, self.pool.shape
         found = {"part_volume": measures.added_solid(layout, shape) - self._first_solid}
         return found | ({"melted_volume": measures.melted_volume(layout, shape, s.EARLIER)} if self._melt else {})
@@ -209,23 +251,31 @@ class BuildHierarchy:
         self._stored = self._stored or self._arrays()
         return self._stored
 
-    def save(self) -> Saved:
+    def save_cells(self) -> Saved:
+        """All but the shape."""
         (keys, enthalpy), (peak_keys, peaks) = self.pool.snapshot(), self.pool.peaks()
         cells = {"tiles": self.layout.tiles(keys), "enthalpy": enthalpy, "peak_tiles": self.layout.tiles(peak_keys)}
-        cells |= {"peaks": peaks, "books": np.array([*self._extremes, self.layer])}
+        cells |= {"peaks": peaks, "books": np.array([*self.extremes, self.layer])}
         totals = {"totals/updates": self.updates.copy(), "totals/energy_in": np.array(self.energy_in)}
         saved = {f"cells/{name}": value for name, value in cells.items()} | totals
-        return {**saved, **self.pool.shape.save(), **self._steps.maps.save(), "time/euler": self._steps.memory.copy()}
+        return {**saved, **self._steps.maps.save(), "time/euler": self._steps.memory.copy()}
+
+    def save(self) -> Saved:
+        return {**self.save_cells(), **self.pool.shape.save()}
 
     def restore(self, saved: Saved) -> None:
-        low, high, layer = saved["cells/books"].tolist()
-        self._extremes, self.layer, self._steps.memory = (low, high), int(layer), saved["time/euler"].copy()
-        self.updates, self.energy_in = saved["totals/updates"].copy(), float(saved["totals/energy_in"])
-        self._forget_step()
-        self._new_maps()
+        self.layer = int(saved["cells/books"][2])
+        self.new_maps()
         self._steps.maps.restore(saved)
         self.pool.shape.restore(saved)
         self._set_background()
+        self.restore_cells(saved)
+
+    def restore_cells(self, saved: Saved) -> None:
+        """Onto the shape that there is."""
+        self.extremes, self._steps.memory = tuple(saved["cells/books"][:2].tolist()), saved["time/euler"].copy()
+        self.updates, self.energy_in = saved["totals/updates"].copy(), float(saved["totals/energy_in"])
+        self._forget_step()
         if len(self.pool.arrays.peaks):
             self.pool.set_peaks(self.layout.keys(saved["cells/peak_tiles"]), saved["cells/peaks"])
         self.pool.load(Snapshot(self.layout.keys(saved["cells/tiles"]), saved["cells/enthalpy"]))

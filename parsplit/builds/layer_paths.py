@@ -53,7 +53,8 @@ def places_along(beam: Beam, pieces: Pieces, apart: float, way: float) -> Places
 def between_tracks(pieces: list[Pieces], axes: list[np.ndarray], radius: float) -> np.ndarray:
     """Which nodes, indexed [y, x], lie between two neighbouring tracks that run side by side."""
     starts, ends = (np.vstack([own[k] for own in pieces]) for k in (1, 2))
-    ways, points = ends - starts, np.stack(np.meshgrid(*axes), axis=-1)
+    ways, origin = ends - starts, np.array([axis[0] for axis in axes])
+    points = np.stack(np.meshgrid(*(axis - axis[0] for axis in axes), copy=False), axis=-1)
     lengths, found = np.hypot(*ways.T), np.zeros(points.shape[:2], bool)
     angles = np.arctan2(ways[:, 1], ways[:, 0])
     bearings = np.rint(angles / np.pi * _BEARINGS).astype(int) % _BEARINGS
@@ -62,8 +63,8 @@ def between_tracks(pieces: list[Pieces], axes: list[np.ndarray], radius: float) 
         is_along = ((bearings - bearing + 1) % _BEARINGS <= 2) & (lengths > 0)
         angle = np.angle(lengths[is_along] @ np.exp(2j * angles[is_along])) / 2
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]]) / (axes[0][1] - axes[0][0])
-        own = (starts[is_along] - points[0, 0]) @ turn, (ends[is_along] - points[0, 0]) @ turn
-        found |= _in_gaps(*own, (points - points[0, 0]) @ turn, radius * float(np.hypot(*turn[0])))
+        own = (starts[is_along] - origin) @ turn, (ends[is_along] - origin) @ turn
+        found |= _in_gaps(*own, points @ turn, radius * float(np.hypot(*turn[0])))
     return found
 
 
@@ -78,4 +79,7 @@ def _in_gaps(starts: np.ndarray, ends: np.ndarray, points: np.ndarray, radius: f
     if not len(usual):
         return np.zeros(points.shape[:2], bool)
     own = np.rint(points[..., 0]) * span + points[..., 1]
-    return np.minimum(*(gaps[keys.searchsorted(own + k)] for k in (-1e-3, 1e-3))) <= _WIDEST[0] * np.median(usual)
+    is_narrow, before = gaps <= _WIDEST[0] * np.median(usual), keys.searchsorted(own - 1e-3)
+    found, is_on_track = is_narrow[before], np.r_[keys, np.inf][before] < own + 1e-3
+    found[is_on_track] |= is_narrow[keys.searchsorted(own[is_on_track] + 1e-3)]  # the gap on either side will do
+    return found

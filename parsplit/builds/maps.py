@@ -133,6 +133,13 @@ class LayerMaps:
         met = self._samples[: self._next, 0]
         return {"maps/met": met.copy(), "maps/pools": self._pools.copy(), "maps/spells": self._spells.copy()}
 
+    def take_over(self, saved: Saved) -> None:
+        """What has been gathered elsewhere, from where we stand."""
+        met, self._spells = saved["maps/met"], self._spells + saved["maps/spells"]
+        self._samples[self._next : len(met), 0], self._next = met[self._next :], len(met)
+        self._pools = np.where(np.isnan(self._pools), saved["maps/pools"], self._pools)
+
     def restore(self, saved: Saved) -> None:
         self._next, self._pools, self._spells = len(saved["maps/met"]), saved["maps/pools"], saved["maps/spells"]
+        self._pools, self._spells = self._pools.copy(), self._spells.copy()
         self._samples[: self._next, 0] = saved["maps/met"]

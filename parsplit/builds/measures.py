@@ -5,12 +5,16 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..case.problem import Problem
 from ..nested.kernels import tiles as t
 from ..nested.kernels.tiles import WIDTH
 from ..nested.layout import Layout
+from ..space.materials.enthalpy import enthalpy_at
 from ..storage.build_levels import BuildLevels
 from .kernels import shape as s
+from .kernels.records import SOLID_SHARE
 from .shape import Shape
+from .tiles import GrowingTiles
 
 _BATCH = 4096  # tiles
 _LEAST_SOLID = 0.5  # of a node's material, for it to count towards the greatest u
@@ -51,6 +55,35 @@ def _melted(shape: Shape, since: float) -> np.ndarray:
 def close_layer(shape: Shape) -> None:
     entries = _melted(shape, s.IN_THIS_LAYER)
     shape.put(entries, s.MELTED, shape.values(entries, s.MELTED).clip(max=s.EARLIER))
+
+
+def has_material(layout: Layout, shape: Shape, points: np.ndarray) -> np.ndarray:
+    """Whether the nodes nearest to some points do."""
+    nodes = np.rint((points - np.array(layout.grid.bounds)[:, 0]) / layout.grid.spacing).astype(int)
+    cells = (nodes + layout.first_nodes).clip(layout.first_cells[0], layout.last_cells[0])
+    x, y, z = cells.T % WIDTH
+    solid = shape.values(shape.find(cells // WIDTH), s.SOLID)[np.arange(len(cells)), z, y, x]
+    return (solid > 0) | (shape.marks[s.BACKGROUND + s.FILLING, layout.origins[0, 2] + cells[:, 2]] > 0)
+
+
+def coarse_top(pool: GrowingTiles, problem: Problem, cell: int) -> float:
+    """The mean u of the part's solid in the leaves that hold a layer of level 0's cells."""
+    layout, slots, tiles = pool.layout, pool.slots(), pool.layout.tiles(pool.keys())
+    heights = cell >> np.array([axes[2].halvings for axes in layout.axes])[tiles[:, 0]]
+    slots, tiles, z = (own[heights // WIDTH == tiles[:, 3]] for own in (slots, tiles, heights % WIDTH))
+    cells, halves = WIDTH**2 * z[:, None] + np.arange(WIDTH**2), np.arange(WIDTH) // 4
+    octants = 4 * (z[:, None] // 4) + (2 * halves[:, None] + halves).ravel()
+    is_leaf = pool.arrays.tiles[slots, t.HIDDEN, None] >> octants & 1 == 0
+    plate, filling = pool.shape.marks[s.BACKGROUND : s.BACKGROUND + 2, layout.starts(tiles)[:, 2] + z, None]
+    solid, own = (pool.material(quantity, slots[:, None], cells) for quantity in (SOLID_SHARE, t.FILLING))
+    areas = (layout.along(t.VOLUME, tiles, 0) * layout.along(t.VOLUME, tiles, 1)).reshape(cells.shape)
+    # Cells at the part's edge hold the powder's u as well, so they count for less.
+    shares = (solid - plate).clip(0) / np.maximum(np.maximum(own, filling) - plate, 1e-300)
+    weights = areas * is_leaf * np.where(shares > 1e-9, shares, 0) ** 2
+    u = enthalpy_at(problem.enthalpy, np.empty((0, 1)).copy).temperature(
+        pool.field(t.ENTHALPY)[slots[:, None], cells].ravel()
+    )
+    return float(u @ weights.ravel() / weights.sum()) if weights.any() else math.nan
 
 
 def top_temperatures(u: BuildLevels, planes: np.ndarray) -> tuple[float, float]:

@@ -23,14 +23,17 @@ class Shape:
         self._counts = np.zeros(s.WAITING + layout.count, int)
         self._set(np.zeros((0, s.ENTRY_COLUMNS), int), np.zeros((s.SPOILT + 1, layout.cells)))
 
-    def _set(self, entries: np.ndarray, pages: np.ndarray) -> None:
-        rows, count = 1 << math.ceil(math.log2(2 * len(entries) + _FIRST_ROWS)), len(entries)
+    def _list(self, entries: np.ndarray, least: int = 0) -> None:
+        rows, count = max(1 << math.ceil(math.log2(2 * len(entries) + _FIRST_ROWS)), least), len(entries)
         self._entries, self._count = np.zeros((rows, s.ENTRY_COLUMNS), int), count
         self._entries[1 : count + 1], self._buckets = entries, np.zeros(2 * rows, int)
         self._layout.kernels.fill_buckets(self._entries[:, s.KEY].copy(), count, self._buckets)
         self._waiting, self._counts[:] = np.zeros((self._layout.count, rows), int), 0
-        self._counts[s.ENTRY_COUNT], self.pages = count, pages
-        self._is_shared = np.zeros(len(pages), bool)
+        self._counts[s.ENTRY_COUNT] = count
+
+    def _set(self, entries: np.ndarray, pages: np.ndarray) -> None:
+        self._list(entries)
+        self.pages, self._is_shared = pages, np.zeros(len(pages), bool)
         self._is_shared[: s.SPOILT + 1], self._shared = True, {0: 0}  # by the bits of their one value
         self._spare = np.setdiff1d(np.arange(s.SPOILT + 1, len(pages)), entries[:, _PAGES])
         used = np.unique(entries[:, _PAGES])
@@ -40,17 +43,20 @@ class Shape:
         self._reserve(_FIRST_ROWS)
 
     def _reserve(self, count: int) -> None:
-        """Of spare pages. Those that are never written take no memory."""
+        """Of spare pages. Each is written whole before it is read, and until then takes no memory."""
         if len(self._spare) < count:
             old, more = self.pages, max(count, len(self.pages) // 2)
-            self.pages = aligned(len(old) + more, old.shape[1])
+            self.pages = aligned(len(old) + more, old.shape[1], np.empty)
             self.pages[: len(old)], self._is_shared = old, np.r_[self._is_shared, np.zeros(more, bool)]
             self._spare = np.r_[self._spare, len(old) + np.arange(more)]
             self._journal = np.zeros((len(self._spare), 3), int)
 
     def _is_even(self, pages: np.ndarray) -> np.ndarray:
-        parts = (self.pages[part].view(int) for part in np.array_split(pages, len(pages) // _FIRST_ROWS + 1))
-        return np.concatenate([(bits == bits[:, :1]).all(axis=1) for bits in parts])
+        bits = self.pages.view(int)
+        is_even = (bits[pages, :: WIDTH**2 + WIDTH + 1] == bits[pages, :1]).all(axis=1)  # the diagonal rules out most
+        for rows in np.array_split(is_even.nonzero()[0], is_even.sum() // _FIRST_ROWS + 1):
+            is_even[rows] = (bits[pages[rows]] == bits[pages[rows], :1]).all(axis=1)
+        return is_even
 
     @property
     def arrays(self) -> s.Arrays:
@@ -75,11 +81,7 @@ class Shape:
         self._entries[entries, s.PAGE + fields] = old
         self._entries[:, [s.CHANGED, s.COPIED]] = 0
         is_full = self._counts[s.ENTRY_COUNT] + 1 >= len(self._entries)
-        kept, rows = self.entries.copy(), len(self._entries) * (1 + is_full)
-        self._entries, self._buckets = np.zeros((rows, s.ENTRY_COLUMNS), int), np.zeros(2 * rows, int)
-        self._entries[1 : self._count + 1], self._waiting = kept, np.zeros((self._layout.count, rows), int)
-        self._layout.kernels.fill_buckets(self._entries[:, s.KEY].copy(), self._count, self._buckets)
-        self._counts[:], self._counts[s.ENTRY_COUNT] = 0, self._count
+        self._list(self.entries, len(self._entries) * (1 + is_full))
         self._reserve(enlarges * (2 * len(entries) + 1))
 
     def _free(self, pages: np.ndarray) -> None:
@@ -115,22 +117,41 @@ class Shape:
         """Indexed [entry, z, y, x]."""
         return self.pages[self.page_numbers(entries, field)].reshape(-1, WIDTH, WIDTH, WIDTH)
 
+    def clear(self, *fields: int) -> None:
+        """On level 0."""
+        for field in fields:
+            old = self.page_numbers(entries := self.finest(field), field)
+            self._entries[entries, s.PAGE + field] = 0
+            self._free(old[~self._is_shared[old]])
+
+    def keys(self, places: np.ndarray) -> np.ndarray:
+        """Of some tiles of level 0."""
+        return self._layout.keys(np.c_[0 * places[:, 0], places])
+
+    def find(self, places: np.ndarray) -> np.ndarray:
+        """Their entries, or 0."""
+        keys, known = self.keys(places), self.entries[:, s.KEY]
+        near = ((known >= keys.min(initial=2**62)) & (known <= keys.max(initial=0))).nonzero()[0]
+        near = np.r_[1 + near[known[near].argsort()], 0]
+        found = near[self._entries[near[:-1], s.KEY].searchsorted(keys)]
+        return np.where(self._entries[found, s.KEY] == keys, found, 0)
+
+    def claim(self, places: np.ndarray) -> np.ndarray:
+        """Their entries, which are made if need be."""
+        keys, entries = self.keys(places), self.find(places)
+        if count := int((is_new := entries == 0).sum()):
+            new = np.zeros((count, s.ENTRY_COLUMNS), int)
+            new[:, s.KEY], new[:, s.PLACE : s.PLACE + 3] = keys[is_new], places[is_new]
+            entries[is_new] = 1 + self._count + np.arange(count)
+            self._list(np.vstack([self.entries, new]))
+        return entries
+
     def put(self, entries: np.ndarray, field: int, values: np.ndarray) -> None:
         self._reserve(len(entries))
         old, new, self._spare = self.page_numbers(entries, field), *np.split(self._spare, [len(entries)])
         self.pages[new], self._entries[entries, s.PAGE + field] = values.reshape(len(new), self._layout.cells), new
         self._free(old[~self._is_shared[old]])
         self._share(entries, field + 0 * entries, new)
-
-    def begin_with(self, places: np.ndarray) -> np.ndarray:
-        """Entries for some tiles of level 0, and no others."""
-        entries = np.zeros((len(places), s.ENTRY_COLUMNS), int)
-        entries[:, s.KEY], entries[:, s.PLACE : s.PLACE + 3] = (
-            self._layout.keys(np.c_[0 * places[:, 0], places]),
-            places,
-        )
-        self._set(entries, np.zeros((s.SPOILT + 1, self._layout.cells)))
-        return 1 + np.arange(len(places))
 
     def save(self) -> Saved:
         """In an order that does not depend on the history."""

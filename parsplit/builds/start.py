@@ -25,7 +25,7 @@ def add_body(pool: GrowingTiles, case: Case, cut: Cut) -> None:
     while tiles[0, 0]:
         tiles = layout.children(tiles[body.shares(tiles) != 0])[0]
     tiles = tiles[body.shares(tiles) != 0]
-    entries = pool.shape.begin_with(tiles[:, 1:])
+    entries = pool.shape.claim(tiles[:, 1:])
     for rows in np.array_split(np.arange(len(tiles)), len(tiles) // _BATCH + 1):
         cells = (WIDTH * tiles[rows, 1 + k, None] + np.arange(WIDTH) - layout.first_nodes[k] for k in range(3))
         nodes = [

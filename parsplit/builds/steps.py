@@ -8,7 +8,9 @@ from ..case import Case
 from ..case.build import Build
 from ..case.problem import Problem
 from ..expressions import ONE, Coefficient
+from ..nested.forecast import Detail
 from ..nested.kernels import tiles as t
+from ..nested.kernels.beams import Tracks
 from ..nested.kernels.potential import SURFACE
 from ..nested.layout import Layout
 from ..nested.probes import Probes
@@ -23,7 +25,7 @@ from .kernels.recursion import build_steps
 from .kernels.shape import Constants
 from .maps import LayerMaps, hot_above
 from .tiles import GrowingTiles
-from .tracks import BuildPaths
+from .tracks import BuildPaths, room_for
 
 _COARSE_RATE = 2.0  # by which a sliver may be faster than a whole cell; level 1 must bear a tick even so
 
@@ -68,6 +70,7 @@ def constants_of(case: Case, build: Build, layout: Layout) -> Constants:
         height=build.bead_height / spacing[2],
         surface_loss=0.0,
         keeps_tiles=not case.is_nested,
+        notes_liquid=True, traced_top=-1,
     )  # fmt: skip
 
 
@@ -90,32 +93,26 @@ def _ends(layout: Layout, axis: int) -> tuple[int, int]:
 
 
 class BuildSteps(Subcycling):
-    """No step passes the time in `until`."""
-
     def __init__(self, case: Case, clock: Clock, pool: GrowingTiles, medium: Medium, melt: MeltRecord | None) -> None:
         super().__init__(case, clock, pool, medium, _Probes(case, pool.layout), melt)
-        self._growing, self.until, self._least_share = pool, math.inf, criteria.LEAST_SHARE
-        self.maps = LayerMaps(case, pool.layout)
+        self._growing, self._least_share = pool, criteria.LEAST_SHARE
+        self.maps = self._no_maps = LayerMaps(case, pool.layout)
         self._bearable = criteria.bearable(pool.layout.count, case.settings.sampling.tolerance, case.time_tolerance)
 
     def _new_paths(self, exponent: float) -> Paths:
         assert self._case.problem.build
-        self._own_paths = BuildPaths(self._layout, self._case.problem.beams, exponent, self._case.problem.build)
-        return self._own_paths
+        return BuildPaths(self._layout, self._case.problem.beams, exponent, self._case.problem.build)
 
-    def _next_stop(self) -> float:
-        return min(super()._next_stop(), self.until)
-
-    def _call(self, *arguments: np.ndarray) -> int:
+    def _call(self, detail: Detail, tracks: Tracks, *others: np.ndarray) -> int:
         assert self._potential
         shape, potential = self._growing.shape, self._potential
-        given = Constants(*shape.constants)
+        given, loss = Constants(*shape.constants), potential.flux_slopes[SURFACE]
         warm = potential.of(given.solidus) if self._melt else math.inf
         threshold = potential.of(hot) if (hot := hot_above(self._case)) < potential.limits[1] else math.inf
-        shape.constants[:] = given._replace(surface_loss=potential.flux_slopes[SURFACE], warm=warm)
-        return build_steps(self._medium.form)(
-            *arguments, self._own_paths.room, *self.maps.arrays(threshold), *shape.arrays
-        )
+        shape.constants[:] = given._replace(surface_loss=loss, warm=warm, notes_liquid=detail.is_recorded)
+        maps = self.maps if detail.is_recorded else self._no_maps
+        own = room_for(tracks), *maps.arrays(threshold), *shape.arrays
+        return build_steps(self._medium.form)(*self._arrays(detail), *tracks, *others, *own)
 
     def _pool_rows(self, rows: np.ndarray) -> np.ndarray:
         """Of those without a pool only the first and the last in a row, since pauses are long."""

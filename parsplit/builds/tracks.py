@@ -21,9 +21,23 @@ _REACHES = [Head._fields.index(name) for name in ("x_reach", "y_reach")]
 _BOTTOM, _TOP = (Stretch._fields.index(name) for name in ("bottom", "top"))
 
 
+def _sides(reaches: np.ndarray) -> np.ndarray:
+    return (2 * reaches).astype(int) + 2 * WIDTH + 2
+
+
+def room_for(tracks: Tracks) -> np.ndarray:
+    """That in which `kernels.heating` works."""
+    sides = _sides(tracks.heads[:, _REACHES].max(axis=0))
+    layers = int((tracks.stretches[:, _TOP] - tracks.stretches[:, _BOTTOM]).max()) + 1
+    return np.empty((layers * sides[1] * (sides[0] // WIDTH + 1), ROOM_COLUMNS))
+
+
 class _Descents(Landings):
-    def __init__(self, layout: Layout, exponent: float, build: Build) -> None:
+    def __init__(self, layout: Layout, exponent: float, build: Build, base: int) -> None:
         super().__init__(layout, exponent)
+        self._halvings = layout.axes[base][2].halvings
+        # In a forecast the top cell may hold a single layer, which must not take a whole cell's heat.
+        self._skin = 2.0**self._halvings if base else _SKIN
         self._exponent, self._spacing, self._tables = exponent, float(layout.grid.spacing[2]), dict[Beam, int]()
         self._zero, self._bead = self._firsts[2] - layout.grid.bounds[2][0] / self._spacing, build.bead_height
         self._lowest = layout.axes[0][2].first
@@ -40,25 +54,23 @@ class _Descents(Landings):
     def of(self, beam: Beam, piece: int, start: np.ndarray, end: np.ndarray, reach: float) -> Landing:
         if (key := (beam, start[2], end[2], depth := beam.depth_on(piece))) not in self._known:
             heights = [self._zero + z / self._spacing for z in key[1:3]]
-            down = max(depth * beam.descent.reach(self._exponent) / self._spacing, _SKIN)
+            down = max(depth * beam.descent.reach(self._exponent) / self._spacing, self._skin)
             origin = self._add(np.array(Descent(heights[0], heights[1], INTERVALS / down, self._table(beam))))
             bottom = max(math.floor(min(heights) - down - self._bead / self._spacing + 0.5), self._lowest)
             greatest = min(1.6 * self._spacing / depth, 2) if depth else 2
             # With a step along x all tiles within the beam's reach are fine, and not only those of an ellipsoid.
             is_blunt = bool(self._bead) or not beam.descent.is_gaussian
-            self._known[key] = Landing(1, greatest, origin, is_blunt, 0, 0, bottom, math.floor(max(heights) + 0.5))
+            bottom, top = bottom >> self._halvings, math.floor(max(heights) + 0.5) >> self._halvings
+            self._known[key] = Landing(1, greatest, origin, is_blunt, 0, 0, bottom, top)
         return self._known[key]
 
 
 class BuildPaths(Paths):
-    """`room` is the kernel's, for the last `tracks`."""
-
     def __init__(self, layout: Layout, beams: tuple[Beam, ...], exponent: float, build: Build) -> None:
         self._build, self._across = build, float(layout.grid.spacing[:2].max())
         super().__init__(layout, beams, exponent)
         self._widenings = np.array([self._widening(beam) for beam in self._beams])
-        self._sides = (2 * (self._widenings * self._reaches).max() / self._grid.spacing[:2]).astype(int) + 2 * WIDTH + 2
-        self._plane, self.room = np.zeros(self._sides.prod()), np.zeros((0, ROOM_COLUMNS))
+        self._plane = np.zeros(_sides((self._widenings * self._reaches).max() / self._grid.spacing[:2]).prod())
 
     def _widening(self, beam: Beam) -> float:
         return max(LEAST_RADIUS * self._across / beam.finest, 1)
@@ -67,14 +79,11 @@ class BuildPaths(Paths):
         bead = self._build.bead_width / 2 + _MARGIN * self._across if self._build.bead_width else 0
         return max(super()._reach(beam), bead / self._widening(beam))
 
-    def _new_landings(self) -> Landings:
-        return _Descents(self._layout, self._exponent, self._build)
+    def _new_landings(self, base: int = 0) -> Landings:
+        return _Descents(self._layout, self._exponent, self._build, base)
 
     def tracks(self, start: float, end: float) -> Tracks:
         tracks = super().tracks(start, end)
         tracks.heads[:, _REACHES] *= self._widenings[:, None]
         self.longest *= LONGER_STAGES * self._widenings.min()
-        layers = int((tracks.stretches[:, _TOP] - tracks.stretches[:, _BOTTOM]).max()) + 1
-        if len(self.room) < (rows := layers * self._sides[1] * (self._sides[0] // WIDTH + 1)):
-            self.room = np.zeros((rows, ROOM_COLUMNS))
         return tracks

@@ -33,21 +33,31 @@ def _fused(layout: Layout, shape: Shape, nodes: list[np.ndarray], low: float, hi
     """The solid's thickness between two heights, all in cells. Each half of a cell counts by itself."""
     entries = shape.finest(s.SOLID, (int(low), int(high) + 1))
     places = shape.places(entries)
-    columns = layout.origins[0, 2] + WIDTH * places[:, 2, None, None, None] + np.arange(WIDTH)[:, None, None]
-    edges, plate, filling = shape.marks[[s.EDGE, s.BACKGROUND + s.SOLID, s.BACKGROUND + s.FILLING]][:, columns]
-    solid, widths = plate + shape.values(entries, s.SOLID), layout.lines[t.VOLUME][columns]
-    upper, thickness = shape.values(entries, s.RAISED) + (solid - 0.5).clip(0), np.zeros((len(entries), WIDTH, WIDTH))
+    columns = layout.origins[0, 2] + WIDTH * places[:, 2, None] + np.arange(WIDTH)
+    edges, widths = shape.marks[s.EDGE][columns], layout.lines[t.VOLUME][columns]
+    rows, planes = np.nonzero((edges < high) & (edges + widths > low))  # a layer reaches few of a tile's planes
+    places, columns, edges, widths = places[rows], *(own[rows, planes, None] for own in (columns, edges, widths))
+    plate, filling = (shape.marks[s.BACKGROUND + field][columns] for field in (s.SOLID, s.FILLING))
+    added, raised = (
+        shape.pages.reshape(-1, WIDTH, WIDTH**2)[shape.page_numbers(entries[rows], field), planes]
+        for field in (s.SOLID, s.RAISED)
+    )
+    solid = plate + added
+    upper, thickness = raised + (solid - 0.5).clip(0), np.zeros(solid.shape)
     for start, own in ((0.0, solid - upper), (0.5, upper)):
         first, last = (share.clip(start, start + 0.5) for share in (plate, filling))  # of the powder in this half
         overlap = (np.minimum(edges + widths * last, high) - np.maximum(edges + widths * first, low)).clip(0)
-        thickness += (overlap * ((own - (first - start)) / (last - first + 1e-300)).clip(0, 1)).sum(axis=1)
+        part = np.flatnonzero(overlap)
+        melted = (own[part] - (first - start)[part]) / (last - first + 1e-300)[part]
+        thickness[part] += overlap[part] * melted.clip(0, 1, out=melted)
     cells = [
         (own + layout.first_nodes[k]).clip(layout.axes[0][k].first, layout.axes[0][k].last)
         for k, own in enumerate(nodes)
     ]
     firsts, lasts = (np.array([own[end] // WIDTH for own in cells]) for end in (0, -1))
     is_within = ((places[:, :2] >= firsts) & (places[:, :2] <= lasts)).all(axis=1)
-    tiles = np.zeros((*(lasts - firsts + 1)[::-1], WIDTH, WIDTH))
-    np.add.at(tiles, tuple((places[is_within, :2] - firsts).T[::-1]), thickness[is_within])
-    x, y = cells[0], cells[1][:, None]
-    return tiles[y // WIDTH - firsts[1], x // WIDTH - firsts[0], y % WIDTH, x % WIDTH]
+    counts = lasts - firsts + 1
+    bins = ((places[is_within, :2] - firsts) @ [1, counts[0]])[:, None] * WIDTH**2 + np.arange(WIDTH**2)
+    tiles = np.bincount(bins.ravel(), thickness[is_within].ravel(), counts.prod() * WIDTH**2)
+    plane = tiles.reshape(*counts[::-1], WIDTH, WIDTH).swapaxes(1, 2).reshape(WIDTH * counts[::-1])
+    return plane.take(cells[1] - WIDTH * firsts[1], axis=0).take(cells[0] - WIDTH * firsts[0], axis=1)

@@ -159,7 +159,7 @@ def load_case(source: CaseSource, overrides: Mapping[str, Any] | None = None, st
     )
     sampling = settings.sampling
     check_batches(sampling, math.prod(parts))
-    check_probes(settings.output.probes, grid, problem.body)
+    check_probes(settings.output.probes, grid, problem.body, bool(problem.build and problem.build.focus))
     if sampling.strategy == "predictor":
         per_axis("sampling.coarse_nodes", sampling.coarse_nodes, grid.dim)
     check_solidification(settings.output, grid, problem)

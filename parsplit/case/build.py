@@ -44,6 +44,12 @@ class Build:
     bead_width: float
     bead_height: float
     cools_sides: bool  # otherwise the surface's flux acts only on what faces up
+    focus: tuple[int, int] | None  # the first and the last layer that are resolved, counted from 1
+
+    @property
+    def focus_times(self) -> tuple[float, float]:
+        (first, last), (_, _, starts, ends) = self.focus or (1, len(self.layers.z)), self.layers
+        return float(starts[first - 1]) if first > 1 else -np.inf, float(ends[last - 1]) if last < len(ends) else np.inf
 
     def warnings(self, beams: tuple[Beam, ...], grid: Grid) -> Iterator[str]:
         across, z = float(grid.spacing[:2].max()), self.layers.z
@@ -104,7 +110,8 @@ def read_build(
     else:
         powder, width, height = _powder(given, scope, material, temperature), 0.0, 0.0
         layers, timed = powder_layers(paths, pause)
-    build = Build(layers, plate, body, temperature, powder, width, height, settings.boundary.surface is not None)
+    cools_sides, focus = settings.boundary.surface is not None, _focus(given, scope, len(layers.z))
+    build = Build(layers, plate, body, temperature, powder, width, height, cools_sides, focus)
     _check_place(build, grid, timed)
     return build, timed
 
@@ -114,6 +121,18 @@ def kept_lit(beam: Beam) -> Beam:
     if beam.watts.any():
         return beam
     return replace(beam, watts=1e-30 * (beam.path.powers > 0), slices=())
+
+
+def _focus(given: schema.Build, scope: Scope, layers: int) -> tuple[int, int] | None:
+    if given.focus is None:
+        return None
+    first, last = (scope.number("build.focus", own) for own in given.focus)
+    if first % 1 or last % 1 or not 1 <= first <= last <= layers:
+        raise InputError(
+            f"build.focus: should be [first, last], whole numbers in rising order from 1 to {layers}, which is the "
+            f"path's last layer; got [{first:g}, {last:g}]"
+        )
+    return int(first), int(last)
 
 
 def _length(name: str, given: schema.Build, scope: Scope) -> float:

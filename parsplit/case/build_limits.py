@@ -21,6 +21,8 @@ def check_settings(settings: Settings, grid: Grid) -> None:
         raise InputError(
             f'sampling.{key}: a build cannot use {given}; choose the strategy "nested", or "all" to check it'
         )
+    if sampling.strategy == "all" and settings.build and settings.build.focus:
+        raise InputError('build.focus: the forecast needs sampling.strategy = "nested"; "all" resolves every layer')
     if settings.equation.p != 2:
         raise InputError("equation.p: a build needs p = 2")
     for name in settings.regions:

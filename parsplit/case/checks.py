@@ -87,8 +87,8 @@ def check_batches(sampling: Sampling, subdomains: int) -> None:
         raise InputError(f"sampling.batches: subdomain {member} is never drawn, so the scheme cannot converge")
 
 
-def check_probes(probes: dict[str, list[float]], grid: Grid, body: Body | None) -> None:
-    headings = {"step": "the column 'step'", "t": "the column 't'"}
+def check_probes(probes: dict[str, list[float]], grid: Grid, body: Body | None, has_focus: bool) -> None:
+    headings = {name: f"the column {name!r}" for name in ("step", "t", *["forecast"] * has_focus)}
     for name, point in probes.items():
         # As probes.csv spells it: with single blanks, and with ' before what would be a spreadsheet's formula.
         heading = re.sub(r"^(?=[-+=@])", "'", " ".join(name.split()))

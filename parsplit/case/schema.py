@@ -144,6 +144,7 @@ class Build(Table):
     bead_width: Formula = None
     bead_height: Formula = None
     pause: Formula = 0.0
+    focus: Annotated[list[Formula], Field(min_length=2, max_length=2)] | None = None
 
 
 class Condition(Table):
@@ -196,6 +197,7 @@ class Sampling(Table):
 class Solver(Table):
     coupling: Annotated[Literal["auto", "sweeps", "joint"], Word] = "auto"
     rtol: Annotated[float, Field(gt=0, lt=1)] | None = None
+    share_time: bool | None = None
 
 
 class Solidification(Table):

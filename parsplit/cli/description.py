@@ -11,6 +11,7 @@ from ..case.bodies.shares import Measures
 from ..case.build import Build
 from ..case.geometry import Grid
 from ..case.melting import Melting
+from ..case.time_sharing import why_alone
 from ..nested.kernels.tiles import WIDTH
 from ..parallel.ownership import Ownership
 from ..simulation.resources import bytes_per_solved_node, bytes_per_stored_node
@@ -90,6 +91,8 @@ def _describe_build(build: Build, case: Case) -> Iterator[str]:
     rises = np.abs(np.diff(layers.z) if build.body else np.diff(layers.z, prepend=build.plate))
     thick = f", {_span(rises)} mm thick" if len(rises) else ""
     yield f"layers      {len(layers.z):,}{thick}, at z = {_span(np.r_[layers.lows, layers.z], 6)} mm"
+    if build.focus:
+        yield "            {} to {} are resolved, and the others forecast".format(*build.focus)
     lit = sum(float(np.diff(path.times) @ (path.powers > 0)) for path in paths)
     length, whole = sum(path.lit_length for path in paths), layers.ends[-1] - min(path.times[0] for path in paths)
     track = f"{length:.6g} m" if length >= 1 else f"{1e3 * length:.6g} mm"
@@ -110,7 +113,9 @@ def describe_levels(case: Case, ranks: int) -> Iterator[str]:
     yield f"levels      {len(grids)}, in tiles of {_by([WIDTH] * case.grid.dim)} cells"
     for number, grid in enumerate(grids):
         yield f"  {number:4d}  {_by(grid.nodes)} nodes, spacing {_by(grid.spacing)}"
-    yield f"ranks       {ranks}; rank 0 holds the tiles and takes the steps"
+    reason = why_alone(case) if ranks > 1 else ""
+    how = f"; rank 0 does all the work: {reason}" if reason else "; they share time if the path is long" * (ranks > 1)
+    yield f"ranks       {ranks}{how}"
     yield from _describe_memory(case, grids)
     number = dense_level(case)
     size = _size(grids[number].size * (8 * (1 + output.maximum + bool(case.problem.body or build)) + bool(build)))

@@ -32,6 +32,7 @@ def main(arguments: Namespace) -> None:
     from ..case.reading import parse_override
     from ..nonlinear.options import given_options, warning_of_unused
     from ..parallel.world import WORLD
+    from ..simulation.runner import Display
 
     walltime = None if arguments.walltime is None else arguments.walltime - (time.monotonic() - STARTED)
     with warning_of_unused(WORLD, given_options()), closing(RunDisplay(WORLD.rank == 0)) as display:
@@ -39,7 +40,7 @@ def main(arguments: Namespace) -> None:
             arguments.case,
             arguments.output,
             overrides=dict(map(parse_override, arguments.set)),
-            callback=display.follow,
+            callback=Display(display.follow),
             resume=arguments.resume,
             overwrite=arguments.overwrite,
             walltime=walltime,
@@ -49,6 +50,9 @@ def main(arguments: Namespace) -> None:
         print(f"{summary['steps']} steps on {summary['ranks']} rank(s); the results are in {arguments.output}")
         lines = (line.format(summary[key]) for key, line in _SHOWN.items() if key in summary)
         print("\n".join("  " + line for line in (_of_build(summary, result.case) if "build" in result.case else lines)))
+        if sharing := summary.get("time_sharing"):
+            why = f": {sharing['reason']}" if "reason" in sharing else ""
+            print(f"  other ranks' stretches   {sharing['stretches']} kept, {sharing['repeated']} done again{why}")
 
 
 def _of_build(summary: dict[str, Any], case: dict[str, Any]) -> Iterator[str]:
@@ -63,5 +67,11 @@ def _of_build(summary: dict[str, Any], case: dict[str, Any]) -> Iterator[str]:
             x, y = (round(1e3 * place[axis], 3) + 0 for axis in "xy")
             at = f"x = {x:g}, y = {y:g} mm in layer {place['layer']}"
             yield f"{words:25}{form.format(scale * place['value'])} at {at}"
+    if focus := summary.get("focus"):
+        yield "layers {} to {} are resolved, and the other {} forecast".format(
+            *focus["layers"], focus["forecast_layers"]
+        )
+        if "top_mean_error" in focus:
+            yield f"estimated error          {focus['top_mean_error']:.2g} in top_mean"
     yield _SHOWN["seconds"].format(summary["seconds"])
     yield f"the machine's time       {duration(machine)}, so {against_machine(machine, summary['seconds'])}"

@@ -46,6 +46,9 @@ EULER_MATERIAL = 0.25  # of `material_weight`, as a beam's heat soon passes; 1 d
 EULER_ERROR = 0.3  # of level 0, over its step times the greatest rate; 0.2 gives 1.3 tolerances in time at the beam
 EULER_NOISE = 0.2  # tolerances in space below which that in time is not followed; less does not lower the error
 QUIET, REST = 0.4, 3  # below this share of the roughness, a tile is not looked at for some steps; the error is the same
+# A forecast from this base on errs mostly by its cells' size, so it bears more roughness and rests longer. On a cube of
+# 100 layers its steps then take 40% less time, and it errs by 2.4 K instead of 1.4, of a rise of 416.
+COARSE_BASE, COARSE_LEEWAY, COARSE_REST = 3, 3.0, 31
 
 
 def bearable_in_euler_steps(levels: int, tolerance: float, time_tolerance: float) -> np.ndarray:

@@ -6,12 +6,14 @@ from functools import partial
 import numpy as np
 
 from ..case import Case
+from ..case.lit_time import after_lit
 from ..errors import ParsplitError
 from ..nonlinear.newton import Effort
 from ..pool.record import MeltRecord
 from ..stateful import Saved
 from ..stepping.clock import Clock
 from . import criteria, stored
+from .forecast import Detail, Forecast, longest_stride
 from .initial import wall_content
 from .joint_steps import JointSteps
 from .kernels import tiles as t
@@ -58,8 +60,8 @@ class Hierarchy:
         joint, time = self._joint, self._clock.t
         joint.start(self._case.problem.initial, time)
         joint.store()
-        self._extremes, self._walls = joint.grid.extremes(joint.u), self._wall_content(time, joint.v)
-        self._floor, self._content = self._extremes[0], joint.content
+        self.extremes, self._walls = joint.grid.extremes(joint.u), self._wall_content(time, joint.v)
+        self._floor, self._content = self.extremes[0], joint.content
         self._note(time)
         if self._melt and (view := joint.finest):
             self._melt.begin(view, joint.grid.u_field, time)
@@ -74,63 +76,75 @@ class Hierarchy:
         """One step of the run. Returns its end. If it fails, the state stays as it was."""
         before, rebased = self.pool.snapshot(), self._joint.rebased
         self._stored = {}
-        self._clock.scale.note(*self._extremes)
+        self._clock.scale.note(*self.extremes)
         try:
-            end = self._subcycle(before) if self._prefers_euler(before.keys) else None
+            until = self._clock.schedule.next_output(self._clock.t)
+            end = self._subcycle(before, until, Detail()) if self._prefers_euler(before.keys) else None
             end = self._step_jointly() if end is None else end
         except ParsplitError:
             self.pool.load(before)
             self._is_joint, self._joint.rebased = False, rebased
             raise
-        self._clock.scale.note(*self._extremes)
+        self._clock.scale.note(*self.extremes)
         return end
+
+    @property
+    def steps(self) -> Subcycling | None:
+        """The Euler steps, if they can be taken from the present state."""
+        return self._euler if self._euler and self._euler.tabulate(self.extremes) else None
+
+    def forecast(self, forecast: Forecast) -> float:
+        """One stride. Returns its end."""
+        now, steps = self._clock.t, self.steps
+        base, until = forecast.base_at(now, steps.steps) if steps else (0, now)
+        if not (steps and base):
+            return self.advance()
+        self.pool.drop_finer(base)
+        until = min(until, after_lit(self._case.problem.beams, now, longest_stride(steps.steps, base)))
+        return self._subcycle(self.pool.snapshot(), until, Detail(base, is_recorded=False)) or self.advance()
 
     def _prefers_euler(self, keys: np.ndarray) -> bool:
         """Euler steps cost in proportion to the time covered, and a joint step only to its root."""
         clock, euler = self._clock, self._euler
-        if not euler or not euler.tabulate(self._extremes):
+        if not euler or not euler.tabulate(self.extremes):
             return False
         h = min(self._possible or clock.control.h, self._reach())
         cells = np.array([part.stop - part.start for part in self.layout.by_level(keys)]) * self.layout.cells
         stages = 4 + 2.3 * math.sqrt(h / euler.steps[cells.nonzero()[0][0]])
         cost = stages * cells.sum() * _STAGE_COSTS[self.pool.kind == t.DYNAMIC] + _STEP_COST
-        return clock.schedule.jumps_at(clock.t) or h * (cells @ euler.frequencies(self._extremes)) < cost
+        return clock.schedule.jumps_at(clock.t) or h * (cells @ euler.frequencies(self.extremes)) < cost
 
     def _reach(self) -> float:
         """The longest joint step that the beams allow."""
         clock, spacing = self._clock, float(self._case.grid.spacing[0])
         return min(clock.schedule.travel_time(clock.t, spacing), clock.schedule.next_stop(clock.t) - clock.t)
 
-    def _subcycle(self, before: Snapshot) -> float | None:
+    def _subcycle(self, before: Snapshot, until: float, detail: Detail) -> float | None:
         assert self._euler
-        self._is_joint, pool, layout = False, self.pool, self.layout
-        if not (stride := self._euler.step(before, self._extremes)):
+        self._is_joint, pool = False, self.pool
+        if not (stride := self._euler.step(before, self.extremes, until, detail)):
             return None
-        self._extremes, self.probe_rows = stride.extremes, np.delete(stride.rows, np.s_[1:5], axis=1).tolist()
+        self.extremes, self.probe_rows = stride.extremes, np.delete(stride.rows, np.s_[1:5], axis=1).tolist()
         self.energy_in += stride.supply
         self.updates += stride.updates / max(stride.stages / len(stride.rows), 1), len(stride.rows)
         self.effort.stages += stride.stages
-        slots, tiles = pool.slots(layout.count - 1), layout.tiles(layout.root)
-        mass = (
-            math.prod(layout.everywhere(t.VOLUME, tiles, k) for k in range(layout.dim))
-            * pool.material(t.CAPACITY, slots).ravel()
-        )
-        self._content = (
-            float(mass @ pool.field(t.ENTHALPY)[slots].ravel()) * layout.cell_volume * layout.capacity
-            - self._joint.rebased
-        )
+        self.recount()
         keys, slots = pool.keys(), pool.slots()
         _, old, new = np.intersect1d(before.keys, keys, assume_unique=True, return_indices=True)
         change = np.abs(pool.field(t.ENTHALPY)[slots[new]] - before.enthalpy[old]).max()
-        usual = self._clock.scale.allowed(_CHANGE_PER_STEP, *self._extremes)
+        usual = self._clock.scale.allowed(_CHANGE_PER_STEP, *self.extremes)
         self._possible = (stride.end - self._clock.t) * usual / max(change, 0.01 * usual)
         return stride.end
+
+    def recount(self) -> None:
+        """After a change of the pool's enthalpy."""
+        self._content, self._is_joint, self._stored = self.pool.content() - self._joint.rebased, False, {}
 
     def _step_jointly(self) -> float:
         joint, start = self._grid(), self._clock.t
         if self._possible:
             self._clock.control.h, self._possible = self._possible, 0.0
-        trial, end = joint.find_step(self._extremes)
+        trial, end = joint.find_step(self.extremes)
         joint.check_alpha(trial)
         walls = self._wall_content(end, trial.v) if self._moves_walls or self._case.problem.held else self._walls
         grid = joint.grid
@@ -138,7 +152,7 @@ class Hierarchy:
         if view:
             before = np.empty((grid.slots.max() + 1) * self.layout.cells)
             before[grid.leaves], before[grid.wall_cells] = joint.u, grid.held(start)
-        joint.v, joint.u, self._extremes = trial.v, trial.u, trial.peaks.extremes
+        joint.v, joint.u, self.extremes = trial.v, trial.u, trial.peaks.extremes
         grid.show(joint.u, end if not self._clock.chooses else trial.end)
         if self._melt and view:
             self._melt.cross(view, before, grid.u_field, start, end - start)
@@ -188,13 +202,13 @@ class Hierarchy:
         # A chosen step ends just short of a wall's jump.
         joint.grid.show(joint.u, time - 2 * math.ulp(time) * (self._clock.chooses and self._clock.step > 0))
         self._stored = stored.level_arrays(
-            joint.grid, self._surface_tiles, self._floor, self._refinement.error(self._extremes)
+            joint.grid, self._surface_tiles, self._floor, self._refinement.error(self.extremes)
         )
         return self._stored
 
     def save(self) -> Saved:
         (keys, enthalpy), (peak_keys, peaks) = self.pool.snapshot(), self.pool.peaks()
-        books = [*self._extremes, self._floor, self._walls, self._content, self._possible]
+        books = [*self.extremes, self._floor, self._walls, self._content, self._possible]
         saved = {"cells/tiles": self.layout.tiles(keys), "cells/enthalpy": enthalpy, "cells/books": np.array(books)}
         saved |= {
             "cells/peak_tiles": self.layout.tiles(peak_keys),
@@ -217,7 +231,7 @@ class Hierarchy:
             self.pool.set_peaks(self.layout.keys(saved["cells/peak_tiles"]), saved["cells/peaks"])
         self.pool.load(Snapshot(self.layout.keys(saved["cells/tiles"]), saved["cells/enthalpy"]))
         low, high, self._floor, self._walls, self._content, self._possible = saved["cells/books"].tolist()
-        self._extremes, self._is_joint, self._joint.rebased = (low, high), False, float(saved["totals/rebased"])
+        self.extremes, self._is_joint, self._joint.rebased = (low, high), False, float(saved["totals/rebased"])
         if self._euler and "time/euler" in saved:
             self._euler.memory = saved["time/euler"].copy()
 
@@ -229,7 +243,7 @@ class Hierarchy:
         initial_total, joint.rebased = self.total, 0.0
         joint.start(stored.stored_u(saved), time, stored.stored_keys(layout, saved, "u"))
         joint.store()
-        self._extremes, self._is_joint = joint.grid.extremes(joint.u), True
+        self.extremes, self._is_joint = joint.grid.extremes(joint.u), True
         self._walls = wall_content(layout, self._case.problem, time if self._moves_walls else start)
         self._content = initial_total + self.energy_in - self._walls
         joint.rebased = joint.content - self._content

@@ -27,10 +27,13 @@ class Landing(NamedTuple):
 
 
 class Landings:
-    """Below `exponent`, as in exp(-exponent), a share is left out, and the others make up for it."""
+    """Below `exponent`, as in exp(-exponent), a share is left out, and the others make up for it.
 
-    def __init__(self, layout: Layout, exponent: float) -> None:
-        self._layout, self._grid, self._least = layout, layout.grid, math.exp(-exponent)
+    In a forecast they are the cells of its `base`, on a flat top.
+    """
+
+    def __init__(self, layout: Layout, exponent: float, base: int = 0) -> None:
+        self._layout, self._grid, self._least, self._base = layout, layout.grid, math.exp(-exponent), base
         self._firsts = layout.first_nodes.tolist()
         self._known: dict[tuple, Landing] = {}
         self._parts, self._length = [np.zeros(WIDTH)], WIDTH
@@ -55,6 +58,11 @@ class Landings:
         if self._grid.dim == 2:
             return Landing(1, 1, 0, 0, 0, 0, 0, 0)
         bottom, values, share = self._cut_off(*depth_profile(beam, self._grid, height, depth))
+        if self._base and len(values):
+            fine, coarse = (self._layout.axes[number][2] for number in (0, self._base))
+            cells, bottom = bottom + np.arange(len(values)), bottom >> coarse.halvings
+            sums = np.bincount((cells >> coarse.halvings) - bottom, values * fine.volumes[cells - fine.first])
+            values = sums / coarse.volumes[bottom - coarse.first :][: len(sums)]
         origin = self._add(values) - bottom
         return Landing(float(share), values.max(initial=0), origin, 0, 0, 1, bottom, bottom + len(values) - 1)
 

@@ -9,7 +9,7 @@ _BYTES_AT_SURFACE = 500  # for a cell of a tile that a body's surface passes, wh
 
 
 class Room(NamedTuple):
-    """Of rank 0, which holds all tiles."""
+    """Of one rank, which holds all tiles."""
 
     size: float  # in bytes
     where: str  # the words that lead up to the size in a message

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..case import Case
+from ..case.lit_time import after_lit
 from ..case.problem import Problem
 from ..pool.record import MeltRecord
 from ..space.kernels.isotherms import BARE_COLUMNS
@@ -14,11 +15,13 @@ from ..stepping.control import LEAST_SHARE
 from . import criteria
 from .cooling import Cooling
 from .features import Interval, beam_level
+from .forecast import Detail
 from .kernels import melt_pool, observation
 from .kernels import tiles as t
+from .kernels.beams import Tracks
 from .kernels.observation import Dials, Records
 from .kernels.potential import SURFACE
-from .kernels.subcycling import subcycle
+from .kernels.subcycling import MOST_ROWS, subcycle
 from .potential import Potential, valid_range
 from .probes import Probes
 from .separation import Split
@@ -32,7 +35,8 @@ _FEWEST_CELLS = 0.7  # across a beam's finest length, for its table
 # Of the greatest stable step: level 0's leaves the chequerboard mode damped, and the others' rounds to 4 of those.
 _TICK_SHARE, _STABLE_SHARE = 0.92, 0.97
 # A step of the run, after which it can be recorded or stopped: its lit ticks at first and at most, and its work.
-_FIRST_TICKS, _MOST_TICKS, _MOST_UPDATES = 16, 1024, 1e8
+_FIRST_TICKS, MOST_TICKS, _MOST_UPDATES = 16, 1024, 1e8
+_FULL, _NO_MELTING = Detail(), np.array([np.inf, np.inf, 0, 0])
 
 
 class Stride(NamedTuple):
@@ -74,7 +78,7 @@ def can_subcycle(case: Case, pool: Tiles) -> bool:
 
 def _meltings(melt: MeltRecord | None, mixtures: np.ndarray | None) -> np.ndarray:
     """For each mixture that of its last material that melts, as `melt_pool.Melting` takes them."""
-    known = np.array([*(melt.meltings if melt else ()), [np.inf, np.inf, 0, 0]])
+    known = np.array([*(melt.meltings if melt else ()), _NO_MELTING])
     if mixtures is None:
         return known[0]
     numbers = np.arange(len(known) - 1)[:, None]
@@ -111,7 +115,7 @@ class Subcycling:
         self._least_share = LEAST_SHARE
         self._accurate = _tolerance(case) / criteria.EULER_ERROR
         self._crossings = np.empty((1 << 15, melt.columns if melt else BARE_COLUMNS))
-        self._rows, self._cooling = np.empty((4096, 5 + probes.count)), Cooling(melt, probes)
+        self._rows, self._cooling = np.empty((2 * MOST_ROWS, 5 + probes.count)), Cooling(melt, probes)
         self._meltings = _meltings(melt, medium.mixtures)
         # The range of the tables; and the fastest cell's rate and the beams' in the latest step of level 0.
         self.memory = np.array([np.inf, -np.inf, 0.0, 0.0])
@@ -154,20 +158,24 @@ class Subcycling:
             held = potential.held(face.data.expr.payload)
             layout.lines[t.HELD][ends[:, face.axis, int(face.upper)] + 2 * face.upper - 1] = held
 
+    def span(self, extremes: Interval) -> float:
+        """The range of u that the tolerances are shares of."""
+        return max(extremes[1] - extremes[0], self._least_share * float(np.ptp(self._clock.scale.extremes)))
+
     def frequencies(self, extremes: Interval) -> np.ndarray:
         """By level, about how many steps it takes in a unit of time."""
         for_accuracy = self.memory[2] / (self._clock.scale.allowed(self._accurate, *extremes))
         return np.r_[max(1 / self.steps[0], for_accuracy), 1 / self.steps[1:]]
 
-    def step(self, before: Snapshot, extremes: Interval) -> Stride | None:
+    def step(self, before: Snapshot, extremes: Interval, until: float, detail: Detail = _FULL) -> Stride | None:
         """From the state that the pool holds. None, with that state, if u leaves the range that can be tabulated."""
         pool, held = self._pool, extremes
         while self.tabulate(held):
             tallies = np.zeros(observation.TALLIES)
             tallies[observation.SPEED :] = *self.memory[2:], *extremes, *self._clock.scale.extremes
-            end = self._run(tallies)
+            end = self._run(tallies, until, detail)
             if not (shortage := pool.arrays.stock[t.SHORTAGE]):
-                return self._finish(end, tallies)
+                return self._finish(end, tallies, detail)
             if shortage & t.OUT_OF_ROWS:
                 for name, count in (
                     ("_crossings", tallies[observation.CROSSINGS]),
@@ -187,76 +195,70 @@ class Subcycling:
                 break
         return None
 
-    def _next_stop(self) -> float:
-        return self._clock.schedule.next_output(self._clock.t)
+    def window(self, start: float, stop: float) -> float:
+        """The end of the step from `start` on. The first steps are short, so that a short run has several."""
+        elapsed = max(start - float(self._case.times[0]), _FIRST_TICKS * self.tick)
+        lit = min(elapsed, MOST_TICKS * self.tick)
+        end = min(stop, start + elapsed, after_lit(self._case.problem.beams, start, lit))
+        return stop if end > stop - 0.25 * lit else end
 
-    def _window(self) -> float:
-        """The end of the next step. The first steps are short, so that a short run has several."""
-        clock, ends = self._clock, [self._next_stop()]
-        elapsed = clock.t - float(self._case.times[0])
-        lit = min(max(elapsed, _FIRST_TICKS * self.tick), _MOST_TICKS * self.tick)
-        ends.append(clock.t + max(elapsed, _FIRST_TICKS * self.tick))
-        for beam in self._case.problem.beams:
-            times, total = beam.path.times, beam.time_lit
-            if (k := int(total.searchsorted(goal := np.interp(clock.t, times, total) + lit))) < len(times):
-                ends.append(times[k] - (total[k] - goal))
-        end = min(ends)
-        return ends[0] if end > ends[0] - 0.25 * lit else float(end)
-
-    def _run(self, tallies: np.ndarray) -> float:
-        case, pool, potential, start, end = self._case, self._pool, self._potential, self._clock.t, self._window()
+    def _run(self, tallies: np.ndarray, until: float, detail: Detail) -> float:
+        case, pool, potential, start, base = self._case, self._pool, self._potential, self._clock.t, detail.base
         assert potential
-        tracks = self._paths.tracks(start, end)
-        solidus = min((melting.solidus for melting in case.problem.meltings), default=math.inf)
-        ticks = min(math.ceil((end - start) / self.tick), 2**50)
-        tick = (end - start) / ticks
+        end, melt = until if base else self.window(start, until), self._melt if detail.is_recorded else None
+        lit_end = start if detail.is_dark else end
+        tracks = self._paths.coarse_tracks(start, lit_end, base) if base else self._paths.tracks(start, lit_end)
+        solidus = min((melting.solidus for melting in case.problem.meltings if not base), default=math.inf)
+        # A forecast's ticks are short, so that the coarser levels' steps are hardly rounded down.
+        ticks = min(math.ceil((end - start) / (self.steps[base:].min() / 8 if base else self.tick)), 2**50)
+        tick, is_coarse = (end - start) / ticks, base >= criteria.COARSE_BASE
         dials = Dials(
             start, tick, ticks, _MOST_UPDATES,
             longest=self._paths.longest,
             diffusivity=potential.diffusivity,
             leeway=potential.leeway,
             stable=2 * _STABLE_SHARE,
-            accurate=self._accurate,
-            watches_stages=bool(self._melt and self._melt.lists_freezings(start, end)),
+            accurate=1.0 if base else self._accurate,
+            watches_stages=bool(melt and melt.lists_freezings(start, end)),
             sudden=self._paths.sudden * self._lightest,
             least_share=self._least_share,
-            material=criteria.EULER_MATERIAL, kept=criteria.KEPT, quiet=criteria.QUIET, rest=criteria.REST,
+            material=criteria.EULER_MATERIAL, kept=criteria.KEPT, quiet=criteria.QUIET,
+            rest=criteria.COARSE_REST if is_coarse else criteria.REST,
             solidus=solidus, warm=criteria.WARM * case.settings.sampling.tolerance,
             table_low=potential.limits[0], table_high=potential.limits[1],
         )  # fmt: skip
-        self._crossings, tallies[observation.CROSSINGS] = self._cooling.preload(self._crossings)
+        cooling = self._cooling if melt else Cooling(None, self._probes)
+        self._crossings, tallies[observation.CROSSINGS] = cooling.preload(self._crossings)
+        firsts, taps = (own[base * len(own) // self._layout.count :] for own in self._probes.taps)
         records = Records(
-            self._meltings,
+            self._meltings if not base else np.resize(_NO_MELTING, len(self._meltings)),
             np.r_[case.grid.spacing, 1][:3],
             np.zeros((pool.capacity, melt_pool.WORDS), int),
-            *(self._crossings, *self._probes.taps, self._rows, *self._cooling.records(len(self._crossings))),
+            *(self._crossings, firsts, taps, self._rows, *cooling.records(len(self._crossings))),
         )
-        done = self._call(
-            *pool.arrays,
-            *tracks,
-            *records,
-            np.array(dials, float),
-            self._bearable,
-            self._losses,
-            potential.scales,
-            potential.tables,
-            tallies,
-        )
+        bearable = self._bearable[base:] * (1e100 if detail.is_dark else criteria.COARSE_LEEWAY if is_coarse else 1)
+        tables = bearable, self._losses[base:], potential.scales, potential.tables
+        done = self._call(detail, tracks, *records, np.array(dials, float), *tables, tallies)
         return end if done == ticks else start + done * tick
 
-    def _call(self, *arguments: np.ndarray) -> int:
+    def _call(self, detail: Detail, tracks: Tracks, *others: np.ndarray) -> int:
         assert self._potential
-        return subcycle(self._medium.form, self._potential.is_tabulated)(*arguments)
+        kernel = subcycle(self._medium.form, self._potential.is_tabulated)
+        return kernel(*self._arrays(detail), *tracks, *others)
+
+    def _arrays(self, detail: Detail) -> t.Arrays:
+        arrays = self._pool.arrays_from(detail.base)
+        return arrays._replace(peaks=arrays.peaks[:0]) if detail.is_dark else arrays
 
     def _pool_rows(self, rows: np.ndarray) -> np.ndarray:
         return rows
 
-    def _finish(self, end: float, tallies: np.ndarray) -> Stride:
+    def _finish(self, end: float, tallies: np.ndarray, detail: Detail) -> Stride:
         rows, layout = self._rows[: int(tallies[observation.ROWS])].copy(), self._layout
         rows[-1, 0], rows[:, 4] = end, rows[:, 4] * layout.cell_volume
-        if self._melt:
+        if self._melt and detail.is_recorded:
             self._melt.extend(self._crossings[: int(tallies[observation.CROSSINGS])], self._pool_rows(rows[:, :5]))
-        self.memory[2:] = tallies[[observation.SPEED, observation.POWER]]
+        self.memory[2:] = 0 if detail.base else tallies[[observation.SPEED, observation.POWER]]
         self._clock.scale.note(*tallies[[observation.LEAST, observation.GREATEST]].tolist())
         supply = tallies[observation.SUPPLY] * layout.cell_volume * layout.capacity
         extremes = tallies[[observation.LOW, observation.HIGH]]

@@ -24,8 +24,8 @@ class Snapshot(NamedTuple):
     enthalpy: np.ndarray  # indexed [tile, cell]
 
 
-def aligned(rows: int, length: int) -> np.ndarray:
-    memory = np.zeros(rows * length + 8)
+def aligned(rows: int, length: int, new: Callable[[int], np.ndarray] = np.zeros) -> np.ndarray:
+    memory = new(rows * length + 8)
     return memory[-memory.ctypes.data // 8 % 8 :][: rows * length].reshape(rows, length)
 
 
@@ -68,6 +68,22 @@ class TilePool(ABC):
             peaks=self._peaks[2],
         )
 
+    def arrays_from(self, base: int) -> Arrays:
+        """In which kernels take the level `base` for level 0. Finer ones must have no tiles."""
+        own = {name: getattr(self.arrays, name)[base:] for name in ("levels", "counts", "members", "buckets")}
+        return self.arrays._replace(**own, edges=self.arrays.edges[3 * base :])
+
+    def drop_finer(self, base: int) -> None:
+        """Their heat stays in the cells that they hid."""
+        if self.arrays.counts[:base, t.REAL_COUNT].any():
+            keys, enthalpy = self.snapshot()
+            first = keys.searchsorted(self.layout.first_keys[base])
+            self.load(Snapshot(keys[first:], enthalpy[first:]))
+
+    @abstractmethod
+    def average(self) -> None:
+        """Bring the hidden cells up to date."""
+
     def slots(self, number: int | None = None, with_ghosts: bool = False) -> np.ndarray:
         """Of one level's tiles, or of all in the order of their keys."""
         if number is None:
@@ -86,6 +102,21 @@ class TilePool(ABC):
     def material(self, quantity: int, slots: np.ndarray, cells: np.ndarray | slice = slice(None)) -> np.ndarray:
         records = self.arrays.records.reshape(len(self.arrays.records), -1, self.layout.cells)
         return records[self.arrays.tiles[slots, t.RECORD], 2 * self.layout.dim + quantity, cells]
+
+    @property
+    def root_slots(self) -> np.ndarray:
+        return self.slots(self.layout.count - 1)
+
+    def over_root(self, values: np.ndarray) -> float:
+        """Their integral."""
+        layout, tiles = self.layout, self.layout.tiles(self.layout.root)
+        volumes = math.prod(layout.everywhere(t.VOLUME, tiles, axis) for axis in range(layout.dim))
+        return float(volumes @ values.ravel()) * layout.cell_volume
+
+    def content(self) -> float:
+        """The total enthalpy."""
+        slots = self.root_slots
+        return self.layout.capacity * self.over_root(self.material(t.CAPACITY, slots) * self.field(t.ENTHALPY)[slots])
 
     def snapshot(self) -> Snapshot:
         return Snapshot(self.keys(), self.field(t.ENTHALPY)[self.slots()])
@@ -160,6 +191,9 @@ class Tiles(TilePool):
         return enthalpy_at(
             self._law, lambda: np.array([self.material(t.FACTORS + k, slots, cells).ravel() for k in terms])
         )
+
+    def average(self) -> None:
+        self.kernels.average.run(*self.arrays)
 
     def regrid(self, keys: np.ndarray) -> None:
         """To a `cover`. The hidden cells must be up to date, and new tiles are interpolated."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..case.beams import Beam
 from ..space.beams.footprints import GAUSS_POINTS, log_intensity, shares_within
+from .coarse_tracks import CoarsePaths
 from .kernels.beams import Head, Stretch, Tracks
 from .kernels.tiles import WIDTH
 from .landings import Landings
@@ -22,7 +23,7 @@ class Paths:
     def __init__(self, layout: Layout, beams: tuple[Beam, ...], exponent: float) -> None:
         beams = tuple(part for beam in beams for part in beam.parts)
         self._layout, self._beams, self._grid, self._exponent = layout, beams, layout.grid, exponent
-        self._reaches = [self._reach(beam) for beam in beams]
+        self._reaches, self._coarse = [self._reach(beam) for beam in beams], dict[int, CoarsePaths]()
         length = 2 * _INTERVALS if all(beam.is_gaussian for beam in beams) else _SIDE**2 + 3
         self._shapes, self._peaks = np.zeros((len(beams), length)), []
         for beam, reach, shape in zip(beams, self._reaches, self._shapes, strict=True):
@@ -41,8 +42,15 @@ class Paths:
     def _reach(self, beam: Beam) -> float:
         return beam.reach(self._exponent)[0]
 
-    def _new_landings(self) -> Landings:
-        return Landings(self._layout, self._exponent)
+    def _new_landings(self, base: int = 0) -> Landings:
+        return Landings(self._layout, self._exponent, base)
+
+    def coarse_tracks(self, start: float, end: float, base: int) -> Tracks:
+        """For a forecast, whose steps may be of any length."""
+        if base not in self._coarse:
+            self._coarse[base] = CoarsePaths(self._layout, self._beams, base)
+        self.longest, self.sudden = math.inf, 0.0
+        return self._coarse[base].tracks(start, end, self._new_landings(base))
 
     def tracks(self, start: float, end: float) -> Tracks:
         heads = []

@@ -48,7 +48,8 @@ def pictures(folder: Path, result: Result) -> Iterator[tuple[str, Figure | str]]
     if field.levels:
         yield "levels.png", draw_levels(_stills(folder, result, field), paths, si)
     if (folder / layout.PROBES).exists():
-        yield "probes.png", draw_probes(history(folder / layout.PROBES, result.t), si, scene.liquidus)
+        has_focus = "focus" in result.case.get("build", ())
+        yield "probes.png", draw_probes(history(folder / layout.PROBES, result.t), si, scene.liquidus, has_focus)
     if scene.liquidus is None and not (folder / layout.MELT_POOL).exists():
         return
     melted = find_melted(folder, result, scene.liquidus)

@@ -31,9 +31,13 @@ def blocks(path: Path, columns: Sequence[int], start: int = 0) -> Iterator[np.nd
         raise InputError(f"cannot read {path}: {error}") from None
 
 
+def _has_marks(path: Path) -> bool:
+    return path.is_file() and layout.FORECAST in headings(path)
+
+
 def read_layers(folder: Path, until: float = np.inf) -> dict[str, np.ndarray]:
     """The columns of a build's layers, by name."""
-    names = layout.LAYER_COLUMNS
+    names = layout.LAYER_COLUMNS + (layout.FORECAST,) * _has_marks(folder / layout.LAYERS)
     rows = np.vstack([np.empty((0, len(names))), *blocks(folder / layout.LAYERS, range(len(names)))])
     return dict(zip(names, rows[rows[:, names.index("t_end")] <= until].T, strict=True))
 

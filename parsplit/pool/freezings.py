@@ -59,6 +59,12 @@ class Freezings:
     def _places(self, rows: np.ndarray) -> list[np.ndarray]:
         return [axis[rows[:, k].astype(int)] for k, axis in enumerate(self._grid.axes)]
 
+    def last_times(self, nodes: np.ndarray) -> np.ndarray:
+        """When some nodes last froze, if that is still held."""
+        rows = np.vstack([np.full(WIDTH, -np.inf), self._held])
+        found = rows[rows[:, NODE].searchsorted(nodes, "right") - 1]
+        return np.where(found[:, NODE] == nodes, found[:, TIME], -np.inf)
+
     def _is_followed(self) -> np.ndarray:
         return np.isinf(self._held[:, LOW_AT]) & np.isinf(self._held[:, REMELTED_AT])
 

@@ -77,6 +77,7 @@ class MeltRecord:
         self._open, self._melted_at = np.empty(0, int), np.empty(0)  # the nodes that are liquid now, and since when
         self._melted = [np.empty(0, int)]  # all that have been; the first array is sorted and free of repeats
         self._pool_rows: list[list[float]] = []
+        self._relayed: list[np.ndarray] | None = None
 
     def watch(self, view: View) -> Watch:
         if not self._cut and self._regions.melt_alike:
@@ -176,6 +177,45 @@ class MeltRecord:
         """On rank 0, those of the solidification that `take_rows` has held back, as far as they are known."""
         return self.freezings.remainder(self._open, self._melted_at) if self.freezings else ()
 
+    def begin_relay(self) -> None:
+        """Start again with nothing melted. From now on the freezings are for another rank's record to work out."""
+        self.discard()
+        self._open, self._melted_at, self._melted, self._relayed = self._open[:0], np.empty(0), [self._open[:0]], []
+
+    def relay(self) -> tuple[np.ndarray, np.ndarray]:
+        """The pool's rows and the crossings since the last call, of which the other record takes the latter."""
+        pool, _ = self.take_rows()
+        crossings, self._relayed = np.vstack([self._crossings[:0], *(self._relayed or ())]), []
+        return pool, crossings
+
+    def join(self, crossings: np.ndarray) -> None:
+        """Those of another rank up to now. Where its front is a node ahead of ours, its next crossing of that node
+        would find no partner here, so we take its last one."""
+        self._book()
+        if not (self.freezings and len(crossings)):
+            return
+        nodes, rows = np.unique(shape.numbers(self._grid, crossings.T)[::-1], return_index=True)
+        last, is_open = crossings[::-1][rows], np.isin(nodes, self._open)
+        since = np.r_[self._melted_at, 0][self._open.searchsorted(nodes)]
+        has_frozen = (last[:, RATE] < 0) & is_open & (last[:, TIME] > since)
+        has_melted = (last[:, RATE] >= 0) & ~is_open & (last[:, TIME] > self.freezings.last_times(nodes))
+        self.extend(last[has_frozen | has_melted], np.empty(0))
+
+    def take_over(self, saved: Saved) -> None:
+        """What a relaying record has saved, once its crossings are here."""
+        self._book()
+        self._melted += [saved["melt/melted"]]
+        if self.freezings:
+            self.keep_liquid(saved["melt/liquid"])
+        else:
+            self._open, self._melted_at = saved["melt/liquid"], saved["melt/since"]
+
+    def keep_liquid(self, nodes: np.ndarray) -> None:
+        """No others will be seen to freeze."""
+        self._book()
+        stays = np.isin(self._open, nodes)
+        self._open, self._melted_at = self._open[stays], self._melted_at[stays]
+
     def _book(self) -> None:
         """Each node's crossings go up and down in turn, so a solidification follows its melting."""
         crossings, self._count = self._crossings[: self._count], 0
@@ -193,7 +233,9 @@ class MeltRecord:
         nodes, times, falls = nodes[order], times[order], np.r_[np.zeros(waiting, bool), falls][order]
         stays = ~falls & np.r_[nodes[1:] != nodes[:-1], True]
         self._open, self._melted_at = nodes[stays], times[stays]
-        if self.freezings:
+        if self.freezings and self._relayed is not None:
+            self._relayed.append(crossings.copy())
+        elif self.freezings:
             ends = (falls[1:] & ~falls[:-1] & (nodes[1:] == nodes[:-1])).nonzero()[0] + 1
             spells = (~falls).cumsum()[ends] - 1
             self.freezings.add(crossings[order[ends] - waiting], nodes[~falls], times[~falls], spells)

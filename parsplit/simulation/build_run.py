@@ -2,36 +2,46 @@
 
 import logging
 from collections.abc import Mapping
-from functools import cached_property
-from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from ..builds.hierarchy import BuildHierarchy
+from ..builds.focus import FocusedHierarchy
+from ..builds.forecast import ForecastingHierarchy
 from ..case.build import Build
+from ..case.lit_time import lit_time
 from ..nested.memory import Room
 from ..parallel.world import on_root, together
+from ..sampling import Draw
 from ..stateful import Saved
 from ..storage import layout
 from ..storage.build_levels import BuildLevels
-from ..storage.checkpoints import CHECKSUM
-from ..storage.field_file import write_field_file
 from ..storage.maps import complete_maps, write_maps
 from ..storage.part import Part
 from ..storage.part_file import write_part
 from ..storage.xdmf import hidden_in_build
 from .nested_run import NestedRun
 
+if TYPE_CHECKING:
+    from ..stretches.states import State
+
 _log = logging.getLogger("parsplit")
 _MOST_MISSED = 0.1  # of the part's volume, by its surface
 
 
 class BuildRun(NestedRun):
-    def _new_hierarchy(self, room: Room) -> BuildHierarchy:
-        self._build = BuildHierarchy(self.case, self.clock, self.melt, room, self.effort)
+    _reader = BuildLevels
+
+    def _new_hierarchy(self, room: Room) -> ForecastingHierarchy:
+        kind = FocusedHierarchy if self._given.focus else ForecastingHierarchy
+        self._build = kind(self.case, self.clock, self.melt, room, self.effort)
         return self._build
+
+    def _state(self) -> "State":
+        from ..stretches.build_states import BuildState
+
+        return BuildState(self.case, self._build)
 
     @property
     def _given(self) -> Build:
@@ -42,24 +52,28 @@ class BuildRun(NestedRun):
     def _is_within_layer(self) -> bool:
         return bool(self._build.layer and self.t < self._given.layers.ends[self._build.layer - 1])
 
-    def layer_rows(self, with_unfinished: bool = False) -> list[list[float]]:
-        if self._hierarchy and with_unfinished:
-            return [self._build.layer_row()] if self._is_within_layer else []
+    def advance(self) -> Draw:
+        draw = super().advance()
+        if isinstance(self._hierarchy, FocusedHierarchy):
+            self._hierarchy.compare(self.layer_rows(), self.is_settled)
+        return draw
+
+    def marks(self) -> dict[str, Any]:
+        first, last = self._given.focus_times
+        return {layout.FORECAST: int(not first < self.t <= last and self.step > 0)} if self._given.focus else {}
+
+    def layer_rows(self) -> list[list[float]]:
         return self._build.layer_rows if self._hierarchy else []
+
+    def unfinished_layer_rows(self) -> list[list[float]]:
+        return [self._build.layer_row()] if self._hierarchy and self._is_within_layer else []
 
     def level_arrays(self) -> Saved:
         dense = {"build/dense": np.array(self._grids.index(self.stored_grid))}
         return {**super().level_arrays(), **dense} if self._hierarchy else {}
 
-    def write(self, path: Path, attributes: Mapping[str, Any], restart: Saved | None = None) -> None:
-        def work() -> None:
-            arrays, names = self.level_arrays(), self.field_names if restart is None else []
-            slabs = chain.from_iterable(BuildLevels(arrays, name).slabs() for name in names)
-            checksum = "crc32" if restart is None else CHECKSUM
-            others = hidden_in_build(BuildLevels(arrays, "solid")) if restart is None else restart
-            write_field_file(path, self.stored_grid.axes, names, slabs, attributes, {**arrays, **others}, checksum)
-
-        on_root(self.comm, work)
+    def _for_viewers(self, arrays: Saved) -> Saved:
+        return hidden_in_build(BuildLevels(arrays, "solid"))
 
     def write_layers(self, folder: Path) -> None:
         with together(self.comm):
@@ -87,17 +101,11 @@ class BuildRun(NestedRun):
                 "partly, or is as thin as a cell, for which raise grid.nodes"
             )
 
-    @cached_property
-    def _lit_times(self) -> list[tuple[np.ndarray, np.ndarray]]:
-        """For each beam: the times of its path, and for how long it has been lit by then."""
-        paths = [beam.path for beam in self.case.problem.beams]
-        return [(path.times, np.r_[0, (np.diff(path.times) * (path.powers > 0)).cumsum()]) for path in paths]
-
-    def lit_fraction(self) -> float:
+    def lit_fraction(self, t: float) -> float:
         """Of the time for which the beams are lit within the run, the share that is over."""
-        moments = [self.case.times[0], self.t, self.case.times[-1]]
-        start, now, end = np.sum([np.interp(moments, *pair) for pair in self._lit_times], axis=0).tolist()
+        times = self.case.times
+        start, now, end = (lit_time(self.case.problem.beams, at) for at in (times[0], t, times[-1]))
         return (now - start) / (end - start) if end > start else 1.0
 
     def summary(self) -> dict[str, Any]:
-        return super().summary() | on_root(self.comm, lambda: self._build.volumes())
+        return super().summary() | on_root(self.comm, lambda: self._build.summary())

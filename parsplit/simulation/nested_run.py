@@ -27,7 +27,12 @@ from .memory_limits import machine_limit, process_limit
 from .run import Run
 
 if TYPE_CHECKING:
-    from ..builds.hierarchy import BuildHierarchy
+    from ..builds.forecast import ForecastingHierarchy
+    from ..storage.build_levels import BuildLevels
+    from ..stretches.leader import Leader
+    from ..stretches.messages import Link
+    from ..stretches.states import State
+    from ..stretches.worker import Solver
 
 T = TypeVar("T")
 
@@ -37,7 +42,9 @@ def _room() -> Room:
 
 
 class NestedRun(Run):
-    """Rank 0 holds the levels, and tells the others the totals."""
+    """Rank 0 holds the levels, and tells the others the totals. Ranks that share time each have a run of their own."""
+
+    _reader: "type[Levels] | type[BuildLevels]" = Levels
 
     def __init__(self, case: Case, comm: Comm) -> None:
         super().__init__(case, comm, SELF)
@@ -48,7 +55,9 @@ class NestedRun(Run):
         self.melt = MeltRecord(case, SELF) if case.problem.meltings else None
         self._parts += filter(None, [self.melt])
         self.effort = Effort()
-        self._hierarchy: Hierarchy | BuildHierarchy | None = None
+        self._hierarchy: Hierarchy | ForecastingHierarchy | None = None
+        self._leader: Leader | None = None
+        self._is_snapshot_due: bool | None = None  # after another rank's step
 
         def start() -> None:
             self._hierarchy = self._new_hierarchy(room)
@@ -56,11 +65,11 @@ class NestedRun(Run):
 
         self._lead(start)
 
-    def _new_hierarchy(self, room: Room) -> "Hierarchy | BuildHierarchy":
+    def _new_hierarchy(self, room: Room) -> "Hierarchy | ForecastingHierarchy":
         return Hierarchy(self.case, self.clock, self.melt, room, self.effort)
 
     @property
-    def hierarchy(self) -> "Hierarchy | BuildHierarchy":
+    def hierarchy(self) -> "Hierarchy | ForecastingHierarchy":
         assert self._hierarchy, "only rank 0 has the levels"
         return self._hierarchy
 
@@ -68,9 +77,46 @@ class NestedRun(Run):
         result, self._balance = on_root(self.comm, lambda: (work(), [self.hierarchy.total, self.hierarchy.energy_in]))
         return result
 
+    def _state(self) -> "State":
+        from ..stretches.states import State
+
+        return State(self.case, self.hierarchy)
+
+    def solver(self) -> "Solver":
+        from ..stretches.worker import Solver
+
+        return Solver(self.case, self.clock, self._state(), self.melt, self.effort)
+
+    def lead(self, link: "Link", room: float) -> None:
+        """From now on, the ranks on the `link` take stretches of it."""
+        from ..stretches.leader import Leader
+
+        self._leader = Leader(self.solver(), link, room)
+        self._parts.append(self._leader)
+
+    @property
+    def is_settled(self) -> bool:
+        return not self._leader or self._leader.is_settled
+
+    @property
+    def reckoned_t(self) -> float:
+        return self._leader.reckoned_t if self._leader else self.t
+
+    @property
+    def is_snapshot_due(self) -> bool:
+        return super().is_snapshot_due if self._is_snapshot_due is None else self._is_snapshot_due
+
+    def is_ready(self) -> bool:
+        return not self._leader or self._leader.is_ready()
+
     def advance(self) -> Draw:
-        end, tiles = self._lead(lambda: (self.hierarchy.advance(), self.hierarchy.finest_tiles()))
-        self.clock.tick(end)
+        if taken := self._leader and self._leader.next_step():
+            step, self._is_snapshot_due = taken
+            tiles, self._balance, self.pool_text = step.tiles, [step.total, step.energy_in], step.pool_rows
+        else:
+            end, tiles = self._lead(lambda: (self.hierarchy.advance(), self.hierarchy.finest_tiles()))
+            self.clock.tick(end)
+            self._is_snapshot_due, self.pool_text = None, b""
         return Draw(tiles, np.ones(len(tiles)))
 
     def balance(self) -> list[float]:
@@ -90,12 +136,15 @@ class NestedRun(Run):
         self.comm.Bcast(whole)
         return whole
 
+    def _for_viewers(self, arrays: Saved) -> Saved:
+        return mesh_arrays(Levels(arrays))
+
     def write(self, path: Path, attributes: Mapping[str, Any], restart: Saved | None = None) -> None:
         def work() -> None:
             arrays, names = self.level_arrays(), self.field_names if restart is None else []
-            slabs = chain.from_iterable(Levels(arrays, name).slabs() for name in names)
+            slabs = chain.from_iterable(self._reader(arrays, name).slabs() for name in names)
             checksum = "crc32" if restart is None else CHECKSUM
-            others = mesh_arrays(Levels(arrays)) if restart is None else restart
+            others = self._for_viewers(arrays) if restart is None else restart
             write_field_file(path, self.stored_grid.axes, names, slabs, attributes, {**arrays, **others}, checksum)
 
         on_root(self.comm, work)
@@ -135,6 +184,9 @@ class NestedRun(Run):
             "levels": len(self._grids),
             "finest_steps": on_root(self.comm, lambda: int(self.hierarchy.updates[1])),
         }
+
+    def summary(self) -> dict[str, Any]:
+        return self._leader.summary(super().summary()) if self._leader else super().summary()
 
     def close(self) -> None:
         if self._hierarchy:

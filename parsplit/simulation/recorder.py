@@ -36,7 +36,7 @@ class Recorder:
         self._snapshot_times: dict[Path, float] = {}
         self._meshes: dict[tuple[str, float], Mesh] = {}
         self._open_files = ExitStack()
-        self._checkpointed, self._indexed_at = -1, -np.inf
+        self._checkpointed, self._indexed_at, self._owes_checkpoint = -1, -np.inf, False
         self.checkpoint_time, self.write_seconds = time.monotonic(), 0.0
 
     @property
@@ -106,29 +106,25 @@ class Recorder:
     def after_step(self, draw: Draw) -> None:
         self._write_step(draw)
         every = self._settings.checkpoint_every
-        if every and self._simulation.step % every == 0:
+        self._owes_checkpoint |= bool(every and self._simulation.step % every == 0)
+        if self._owes_checkpoint and self._simulation.is_settled:
             self.checkpoint()
 
     def _write_step(self, draw: Draw | None) -> None:
-        simulation, every = self._simulation, self._settings.every
+        simulation = self._simulation
         if draw or not self._records.is_current:
             self._records.add()
         with together(self._comm):
             if draw and self._comm.rank == 0:
                 self._draws.add(draw)
         simulation.write_layers(self._folder)
-        is_due = (every and simulation.step % every == 0) or simulation.t in (self._settings.times or ())
-        if is_due or self._ends_chosen_layer():
+        if simulation.is_snapshot_due:
             self._write(layout.numbered(self._folder / layout.SNAPSHOTS, simulation.step))
             on_root(self._comm, lambda: self._write_index(_INDEX_SECONDS))
 
-    def _ends_chosen_layer(self) -> bool:
-        build, every = self._simulation.case.problem.build, self._settings.every_layer
-        return bool(build and every and self._simulation.t in build.layers.ends[every - 1 :: every])
-
     def _write(self, path: Path, for_restart: bool = False) -> None:
         simulation, began = self._simulation, time.monotonic()
-        attributes = {"t": simulation.t, "step": simulation.step, "seconds": self.seconds}
+        attributes = {"t": simulation.t, "step": simulation.step, "seconds": self.seconds, **simulation.marks()}
         provenance = {"case": json.dumps(self._record), "versions": json.dumps(versions())}
         restart = {**simulation.save(), **self._records.save()} if for_restart else None
         simulation.write(path, attributes | provenance, restart)
@@ -171,7 +167,7 @@ class Recorder:
             on_root(self._comm, self._sync_records)
             self._write(layout.numbered(self._folder / layout.CHECKPOINTS, step), for_restart=True)
             on_root(self._comm, self._prune)
-        self._checkpointed, self.checkpoint_time = step, time.monotonic()
+        self._checkpointed, self.checkpoint_time, self._owes_checkpoint = step, time.monotonic(), False
 
     def _prune(self) -> None:
         with writing(self._folder / layout.CHECKPOINTS):

@@ -21,11 +21,12 @@ class Records:
     def __init__(self, run: Run, folder: Path) -> None:
         self._run, self._folder, output = run, folder, run.case.settings.output
         self._columns: dict[str, tuple[str, ...]] = {layout.BALANCE: ("step", "t", "total", "energy_in")}
-        self._columns |= {layout.PROBES: ("step", "t", *output.probes)} if output.probes else {}
+        marks = (layout.FORECAST,) * bool(run.case.problem.build and run.case.problem.build.focus)
+        self._columns |= {layout.PROBES: ("step", "t", *output.probes, *marks)} if output.probes else {}
         self._columns |= {layout.MELT_POOL: POOL_COLUMNS} if run.melt else {}
         self._freezings = layout.CATEMP if options_of(output).format == "catemp" else layout.SOLIDIFICATION
         self._columns |= {self._freezings: run.melt.freezings.columns} if run.melt and run.melt.freezings else {}
-        self._columns |= {layout.LAYERS: layout.LAYER_COLUMNS} if run.case.problem.build else {}
+        self._columns |= {layout.LAYERS: layout.LAYER_COLUMNS + marks} if run.case.problem.build else {}
         self._series: dict[str, Series] = {}
         self._lengths: dict[str, np.ndarray] = {}
 
@@ -52,6 +53,8 @@ class Records:
         with together(run.comm):
             for name, series in self._series.items():
                 series.add(rows.get(name, ()))
+            if run.pool_text:
+                self._series[layout.MELT_POOL].append(run.pool_text)
             self._add_freezings(freezings)
 
     def add_held(self) -> None:
@@ -66,7 +69,7 @@ class Records:
     def add_unfinished_layer(self) -> None:
         """On rank 0, after the last checkpoint. So a run that goes on replaces the row."""
         if layout.LAYERS in self._series:
-            self._series[layout.LAYERS].add(self._run.layer_rows(with_unfinished=True))
+            self._series[layout.LAYERS].add(self._run.unfinished_layer_rows())
 
     def sync(self) -> None:
         for series in self._series.values():

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..case import Case
 from ..case.geometry import Grid
+from ..case.snapshots import is_snapshot_due
 from ..nonlinear.newton import Effort
 from ..nonlinear.snes import check_options
 from ..parallel.world import Comm, is_collective, together
@@ -42,6 +43,7 @@ class Run(ABC):
             check_options()
         self.case, self.comm, self.clock = case, comm, Clock(case, deciders)
         self.melt: MeltRecord | None = None
+        self.pool_text = b""  # the pool's rows of the last step, if another rank has taken it
         self._parts: list[Stateful] = [self.clock]
 
     @property
@@ -57,6 +59,24 @@ class Run(ABC):
         has_shape = bool(self.case.problem.body or self.case.problem.build)
         return ["u", *["u_max"] * self.case.settings.output.maximum, *["solid"] * has_shape]
 
+    @property
+    def is_settled(self) -> bool:
+        """Whether it has the state at its time. Of the steps that other ranks have taken it often has only the rows."""
+        return True
+
+    @property
+    def reckoned_t(self) -> float:
+        """For showing progress, with the work that other ranks have in hand."""
+        return self.t
+
+    @property
+    def is_snapshot_due(self) -> bool:
+        return is_snapshot_due(self.case, self.step, self.t)
+
+    def is_ready(self) -> bool:
+        """For the next step. If not, it has waited a moment for other ranks."""
+        return True
+
     @abstractmethod
     def advance(self) -> Draw:
         """If the step fails, every rank raises and the state stays as it was."""
@@ -69,17 +89,25 @@ class Run(ABC):
     def probe_rows(self) -> list[list[float]]:
         """The time and the probes' values, within the last step or at the start. Complete on rank 0."""
 
-    def layer_rows(self, with_unfinished: bool = False) -> list[list[float]]:
-        """Of the layers that the last step has finished, or else of the one under way. Complete on rank 0."""
+    def layer_rows(self) -> list[list[float]]:
+        """Of the layers that the last step has finished. Complete on rank 0."""
+        return []
+
+    def unfinished_layer_rows(self) -> list[list[float]]:
+        """Of the one under way, if any."""
         return []
 
     @abstractmethod
     def gather(self, name: str = "u") -> np.ndarray:
         """A whole field on the `stored_grid`, on every rank."""
 
-    def lit_fraction(self) -> float | None:
+    def lit_fraction(self, t: float) -> float | None:
         """Of a build, whose cost follows its lit time."""
         return None
+
+    def marks(self) -> dict[str, Any]:
+        """Further attributes of a file with the present fields."""
+        return {}
 
     def level_arrays(self) -> Saved:
         """What a nested run holds besides."""

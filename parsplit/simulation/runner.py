@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,11 +31,11 @@ class Progress:
 
     def __init__(self, simulation: Run, draw: Draw) -> None:
         self._simulation, self._draw = simulation, draw
-        self.step, self.steps, self.t = simulation.step, simulation.case.steps, simulation.t
+        self.step, self.steps, self.t = simulation.step, simulation.case.steps, simulation.reckoned_t
         self.total, self.energy_in = simulation.balance()
         start, end = simulation.case.times[[0, -1]].tolist()
         self.fraction = (self.t - start) / (end - start)
-        build, self.lit_fraction = simulation.case.problem.build, simulation.lit_fraction()
+        build, self.lit_fraction = simulation.case.problem.build, simulation.lit_fraction(self.t)
         self.layer = build.layers.number_at(self.t) if build else None
         self.layers = len(build.layers.z) if build else None
 
@@ -48,6 +49,16 @@ class Progress:
 
 
 Callback = Callable[[Progress], Any]
+
+
+@dataclass(frozen=True)
+class Display:
+    """A callback that only shows how far the run has come, and so lets the ranks share time."""
+
+    show: Callback
+
+    def __call__(self, progress: Progress) -> None:
+        self.show(progress)
 
 
 @dataclass(frozen=True)
@@ -70,15 +81,19 @@ def run_to_directory(simulation: Run, job: Job, callback: Callback | None) -> Re
 
 
 def _run_recorded(simulation: Run, recorder: Recorder, job: Job, callback: Callback | None) -> None:
-    reason = 0
+    reason, first = 0, simulation.step
     while not simulation.clock.is_finished and reason <= _CHECKPOINT:
-        began = time.monotonic()
+        began, halt = time.monotonic(), False
         with _keeping_last_good_state(simulation, recorder):
-            draw = simulation.advance()
-        recorder.after_step(draw)
-        halt = _call_back(callback, simulation, draw)
-        reason = _agree(simulation, max(halt * _HALT, _reason(simulation, recorder, job, began)))
-        if reason:
+            draw = simulation.advance() if simulation.is_ready() else None
+        if draw is not None:
+            recorder.after_step(draw)
+            halt = _call_back(callback, simulation, draw)
+        elif simulation.step == first and not signals.received:  # every job takes a step
+            continue
+        if not simulation.is_settled:
+            continue
+        if reason := _agree(simulation, max(halt * _HALT, _reason(simulation, recorder, job, began))):
             recorder.checkpoint()
     recorder.end_job()
     _warn(simulation)
@@ -93,6 +108,8 @@ def _run_recorded(simulation: Run, recorder: Recorder, job: Job, callback: Callb
 def run_in_memory(simulation: Run, record: dict[str, Any], started: float, callback: Callback | None) -> Result:
     draws, halt = [], 0
     while not simulation.clock.is_finished and not halt:
+        if not simulation.is_ready():
+            continue
         draws.append(simulation.advance())
         if simulation.melt:
             simulation.melt.take_rows()
@@ -101,9 +118,8 @@ def run_in_memory(simulation: Run, record: dict[str, Any], started: float, callb
     summary = _summary(simulation, time.monotonic() - started)
     fields = {name: simulation.gather(name) for name in simulation.field_names}
     fields |= simulation.comm.bcast(simulation.level_arrays())
-    return Result(
-        simulation.t, simulation.step, simulation.stored_grid.axes, record, summary, lambda: fields, lambda: draws
-    )
+    axes = simulation.stored_grid.axes  # no lambdas, as the result may be sent to other ranks
+    return Result(simulation.t, simulation.step, axes, record, summary, partial(dict, fields), partial(list, draws))
 
 
 def _warn(simulation: Run) -> None:
@@ -135,7 +151,8 @@ def _keeping_last_good_state(simulation: Run, recorder: Recorder) -> Iterator[No
     try:
         yield
     except (SolverError, InputError) as error:
-        if is_collective(simulation.comm, error) and (simulation.step or isinstance(error, SolverError)):
+        is_worth_it = simulation.is_settled and (simulation.step or isinstance(error, SolverError))
+        if is_worth_it and is_collective(simulation.comm, error):
             try:
                 recorder.checkpoint()
                 error.args = (f"{error}; the last good state is checkpointed",)

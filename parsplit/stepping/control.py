@@ -113,14 +113,14 @@ def _step_in_the_dark(beam: Beam, t: float, reach: float) -> float:
 
 
 class Schedule:
-    """The times that a step must not pass."""
+    """The times that a step must not pass. `until` is one more."""
 
     def __init__(self, case: Case, events: Events) -> None:
         self._times, self._beams, self._events = case.times, case.problem.beams, events
-        self._follows_fronts = bool(case.settings.output.solidification)
+        self._follows_fronts, self.until = bool(case.settings.output.solidification), math.inf
 
     def next_output(self, t: float) -> float:
-        return _next_time(self._times, t)
+        return min(_next_time(self._times, t), self.until if self.until > t else math.inf)
 
     def next_stop(self, t: float, meets_beams: bool = True) -> float:
         after = t + 64 * math.ulp(t)

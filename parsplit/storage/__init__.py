@@ -1,3 +1,3 @@
 """The files of a run. docs/output.md describes their format."""
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5

@@ -4,6 +4,7 @@ import ctypes
 import errno
 import io
 import json
+import mmap
 import os
 import secrets
 from collections.abc import Callable, Iterable, Iterator
@@ -16,7 +17,7 @@ from .checksums import ALGORITHMS, USER_BLOCK, digest_of_rest, user_block
 
 PARTIAL = ".partial"
 
-_LIBC, _SYNC_FILE_RANGE_WRITE, _LARGE_PIECE = ctypes.CDLL(None), 2, 1 << 20
+_LIBC, _SYNC_FILE_RANGE_WRITE, _LARGE_STRETCH = ctypes.CDLL(None), 2, 1 << 21
 
 
 def aside(path: Path) -> Path:
@@ -57,13 +58,19 @@ def sync(descriptor: int) -> None:
             raise
 
 
-def _start_writing_back(file: io.FileIO, piece: Any) -> None:
-    """On Linux, so that the disk works while the next piece is made. Only `sync` is relied on."""
-    if (size := memoryview(piece).nbytes) >= _LARGE_PIECE and (start := getattr(_LIBC, "sync_file_range", None)):
-        start(file.fileno(), ctypes.c_int64(file.tell() - size), ctypes.c_int64(size), _SYNC_FILE_RANGE_WRITE)
+def _start_writing_back(file: io.FileIO, start: int) -> int:
+    """On Linux, so that the disk works while the next pieces are made. Only `sync` is relied on.
+
+    Returns where the bytes begin that still wait, as those from `start` on do until they are many.
+    """
+    if (size := file.tell() - start) < _LARGE_STRETCH or not (begin := getattr(_LIBC, "sync_file_range", None)):
+        return start
+    size -= size % mmap.PAGESIZE  # the next write would wait for a page that is on its way
+    begin(file.fileno(), ctypes.c_int64(start), ctypes.c_int64(size), _SYNC_FILE_RANGE_WRITE)
+    return start + size
 
 
-def _sync_folder(folder: Path) -> None:
+def sync_folder(folder: Path) -> None:
     descriptor = os.open(folder, os.O_RDONLY)
     try:
         sync(descriptor)
@@ -77,11 +84,13 @@ def write_file(
     seal: str | None = None,
     shared: bool = False,
     publish: Callable[[Path, Path], object] = os.replace,
+    syncs_folder: bool = True,
 ) -> str:
     """Write the buffers `pieces` aside, sync them, read them back, and only then let `path` appear.
 
     Returns their checksum, which is taken in memory: by CRC-32, or by the algorithm `seal`, which also puts it into
     a user block before them. A `shared` path is one that other processes may be writing at the same time.
+    Whoever writes many files into one folder may leave out `syncs_folder`, and sync it once.
     """
     algorithm, head = seal or "crc32", b""
     checksum = ALGORITHMS[algorithm]()
@@ -89,14 +98,15 @@ def write_file(
     with writing(path):
         if not path.parent.is_dir():
             path.parent.mkdir(parents=True, exist_ok=True)
-            _sync_folder(path.parent.parent)
+            sync_folder(path.parent.parent)
         try:
             with partial.open("wb", buffering=0) as file:
                 file.seek(USER_BLOCK if seal else 0)
+                waiting = 0
                 for piece in pieces:
                     checksum.update(piece)
                     write_all(file, piece)
-                    _start_writing_back(file, piece)
+                    waiting = _start_writing_back(file, waiting)
                 digest = str(checksum.hexdigest())
                 if seal:
                     file.seek(0)
@@ -107,7 +117,8 @@ def write_file(
         finally:
             with suppress(OSError):
                 partial.unlink()
-        _sync_folder(path.parent)
+        if syncs_folder:
+            sync_folder(path.parent)
     return digest
 
 

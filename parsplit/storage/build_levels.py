@@ -32,7 +32,7 @@ class _Tiles:
             is_wanted = np.isin(places[:, axis], distinct[axis])
             places, rows = places[is_wanted], rows[is_wanted]
         table[tuple(own.searchsorted(at) for own, at in zip(distinct, places.T, strict=True))[::-1]] = rows
-        return table[np.ix_(*inverses[::-1])]
+        return table.take(inverses[0], 2).take(inverses[1], 1).take(inverses[2], 0)
 
     @cached_property
     def _sorted(self) -> tuple[np.ndarray, np.ndarray]:
@@ -76,6 +76,12 @@ class BuildLevels:
     def _solid_tiles(self) -> _Tiles:
         return _Tiles(self._own["solid_tiles"][:, :3], self._own["solid_tiles"][:, 3])
 
+    @cached_property
+    def _solid_box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The first cells of the tiles that the part reaches, and those after the last."""
+        places = self._own["solid_tiles"][:, :3]
+        return WIDTH * places.min(axis=0, initial=_KEY[1]), WIDTH * (places.max(axis=0, initial=-1) + 1)
+
     def _levels(self, name: str) -> list[_Tiles]:
         tiles = self._own[name]
         return [
@@ -90,18 +96,23 @@ class BuildLevels:
     def shares(self, nodes: Sequence[np.ndarray]) -> tuple[np.ndarray, np.ndarray]:
         """Of solid, and of solid and powder, in a product of the case's nodes."""
         cells, (plate, filled) = self._cells(nodes), self.background[:, nodes[2], None, None]
-        rows = self._solid_tiles.rows([own // WIDTH for own in cells])
-        solid = plate + np.zeros(rows.shape)
-        solid[rows >= 0] += self._own["solid"][rows[rows >= 0], _within(cells)[rows >= 0]]
+        solid, (low, high) = np.empty([len(own) for own in nodes[::-1]]), self._solid_box
+        solid[:] = plate
+        # The part is often a small share of the box.
+        reached = [np.flatnonzero((own >= a) & (own < b)) for own, a, b in zip(cells, low, high, strict=True)]
+        if all(map(len, reached)):
+            box = [slice(own[0], own[-1] + 1) for own in reached]
+            cells = [own[part] for own, part in zip(cells, box, strict=True)]
+            rows = self._solid_tiles.rows([own // WIDTH for own in cells])
+            added = self._own["solid"].take(WIDTH**3 * rows + _within(cells))
+            solid[tuple(box[::-1])] += np.where(rows < 0, 0, added)
         return solid.clip(0, 1, out=solid), np.maximum(solid, filled)
 
     def _u(self, nodes: Sequence[np.ndarray]) -> np.ndarray:
         """From the finest cell that holds each node, along its slopes."""
         finest, values = self._cells(nodes), np.full([len(own) for own in nodes[::-1]], np.nan)
         data = self._own["u"].reshape(-1)
-        for tiles, halvings, centres in zip(
-            self._levels("tiles"), self._own["halvings"], self._own["centres"], strict=True
-        ):
+        for tiles, halvings, centres in zip(self._solved, self._own["halvings"], self._own["centres"], strict=True):
             cells = [own >> shift for own, shift in zip(finest, halvings, strict=True)]
             distinct, inverses = zip(*(np.unique(own, return_inverse=True) for own in cells), strict=True)
             if (rows := tiles.rows([own // WIDTH for own in distinct])).max() < 0:

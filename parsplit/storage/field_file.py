@@ -4,11 +4,12 @@ HDF5 recovers badly from a failed write, and needs locks that some file systems 
 it lays one out in memory, with gaps for the fields, and reads through a Python file object.
 """
 
+import io
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import h5py
 import numpy as np
@@ -103,7 +104,27 @@ def _values(name: str, shape: tuple[int, ...], slabs: Iterator[Slab]) -> Iterato
 def open_hdf5(path: Path, verify: bool = True) -> Iterator[Any]:
     """For reading. Raises OSError for a damaged file; without `verify`, only for one that HDF5 cannot open."""
     with path.open("rb") as stream:
-        if verify and not (has_no_checksum(stream) or matches_checksum(stream)):
-            raise OSError(f"{path.name} is damaged or has been edited: it does not match its checksum")
+        if verify:
+            _require_whole(stream, path)
         with h5py.File(stream, "r") as file:
             yield file
+
+
+@contextmanager
+def amending_hdf5(path: Path) -> Iterator[Any]:
+    """Opens a copy of a small file in memory, which then replaces it. Raises OSError for a damaged one.
+
+    Until the caller has synced the folder, a power cut may bring the earlier file back.
+    """
+    image, content = SparseImage(), path.read_bytes()
+    _require_whole(io.BytesIO(content), path)
+    image.write(content)
+    with h5py.File(image, "r+") as file:
+        start = file.userblock_size
+        yield file
+    write_file(path, image.stretch(start, image.size), seal="crc32", syncs_folder=False)
+
+
+def _require_whole(stream: BinaryIO, path: Path) -> None:
+    if not (has_no_checksum(stream) or matches_checksum(stream)):
+        raise OSError(f"{path.name} is damaged or has been edited: it does not match its checksum")

@@ -8,6 +8,7 @@ MELT_POOL, SOLIDIFICATION, CATEMP = "melt_pool.csv", "solidification.csv", "soli
 LEVELS_INDEX, SCENE, VOID = "levels.xdmf", "scene.json", "void.h5"
 LAYERS, PART, MAPS = "layers.csv", "part.stl", "maps"
 LAYER_COLUMNS = ("layer", "z", "t_start", "t_end", "melted_volume", "top_mean", "top_max")
+FORECAST = "forecast"  # with a focus: the last column of the layers and the probes, and an attribute of the fields
 SNAPSHOTS, CHECKPOINTS, DRAWS = "snapshots", "checkpoints", "draws"
 FILES = (
     FINAL,

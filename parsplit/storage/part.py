@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from .build_levels import WIDTH, BuildLevels
+from .kernels.halves import halve
 from .surface_nets import HALO, Net, surface_net
 
 Shares = Callable[[Sequence[np.ndarray]], np.ndarray]  # at the nodes with some x, y and z indices, which broadcast
 _BLOCK = 32  # cells along each axis
-_LEVEL = 0.2  # shares that differ by less tell nothing of where the solid between them lies
 _HALOS = HALO + 1, HALO + 1, HALO // 2 + 1  # the outermost cells only tell how to halve the next
 _SIDES = np.vstack([np.eye(3, dtype=int), -np.eye(3, dtype=int)]).tolist()
 
@@ -40,7 +40,8 @@ class Part:
             if is_buried and not (self._body and np.ptp(self._body_shares(cells))):
                 continue
             edges = [self._edges(axis, own[1:-1]) for axis, own in enumerate(cells)]
-            edges[2] = np.insert(edges[2], range(1, len(edges[2])), (edges[2][:-1] + edges[2][1:]) / 2)
+            twice = edges[2].repeat(2)
+            edges[2] = (twice[:-1] + twice[1:]) / 2  # of the halves
             if (net := surface_net(self._halves(cells), edges)).is_own.any():
                 yield net, self._nodes(net.cells // [1, 1, 2] + [own[1] for own in cells])
 
@@ -60,30 +61,18 @@ class Part:
         return self._body(np.ix_(*nodes[::-1])[::-1]).clip(0, 1)
 
     def _halves(self, cells: Sequence[np.ndarray]) -> np.ndarray:
-        """The shares of the lower and upper half of each cell, less the outermost cells. Indexed [z, y, x].
-
-        A layer's top often passes through the nodes. A cell's solid lies in its lower half, which was laid first,
-        unless it hangs from the cell above or stands on what was there at the start.
-        """
+        """The shares of the lower and upper half of each cell, less the outermost cells. Indexed [z, y, x]."""
         shares = self._shares(cells)
         if self._body:
-            shares -= (base := self._body_shares(cells))
+            shares -= (base := np.broadcast_to(self._body_shares(cells), shares.shape))
         else:
             planes = (self._merged * cells[2] - self._first[2]).clip(0, self._grid.nodes[2] - 1)
-            base = self._levels.background[0, planes, None, None]
+            base = self._levels.background[0, planes]
         for axis, (own, (low, high)) in enumerate(zip(cells, self._ends, strict=True)):
             np.moveaxis(shares, 2 - axis, 0)[(own < low) | (own > high)] = 0
-        inner = shares[1:-1, 1:-1, 1:-1]
-        halves, is_cut = inner.clip(0, 1).repeat(2, axis=0), (inner > 0) & (inner < 1)
-        z, y, x = (own + 1 for own in np.unravel_index(np.flatnonzero(is_cut), is_cut.shape))
-        below, own, above = (shares[z + k, y, x] for k in (-1, 0, 1))
-        under, base, over = (np.broadcast_to(base, shares.shape)[z + k, y, x] for k in (-1, 0, 1))
-        beside = np.max([(shares[z, y + k, x], shares[z, y, x + k]) for k in (-1, 1)], axis=(0, 1))
-        # A cell that an upright face cuts is no fuller in either half than those above and below it.
-        is_upright = (base == 0) & (beside >= own + _LEVEL) & (own < np.maximum(below, above) + _LEVEL)
-        first = np.minimum(2 * own, np.where(is_upright, np.max([own, below, above], axis=0), 1))
-        is_high = np.where(base > 0, under > over, above > below + _LEVEL)
-        halves[2 * z - 2 + is_high, y - 1, x - 1], halves[2 * z - 1 - is_high, y - 1, x - 1] = first, 2 * own - first
+        sizes = np.array(shares.shape[::-1])
+        halves = np.empty((sizes[::-1] - 2) * [2, 1, 1])
+        halve(shares.ravel(), base.astype(float).ravel(), int(bool(self._body)), sizes, halves.ravel())
         return halves
 
     def _shares(self, cells: Sequence[np.ndarray]) -> np.ndarray:

@@ -7,10 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from .atomic import write_file
+from .kernels.facets import fill_facets
 from .part import Part
 
 _HEADER = b"parsplit: the part as built, in mm".ljust(80)
-_RECORD = np.dtype([("normal", "<f4", 3), ("corners", "<f4", (3, 3)), ("spare", "<u2")])
+_RECORD = np.dtype([("facet", "<f4", 12), ("spare", "<u2")])  # the normal and the three corners
 _MOST_HELD = 2_000_000  # triangles; the header counts them, so more are made twice
 
 
@@ -27,9 +28,8 @@ def write_part(path: Path, part: Part) -> float:
 
 def _batches(part: Part) -> Iterator[tuple[np.ndarray, float]]:
     for net, _ in part.nets():
-        corners = 1e3 * net.triangles()
-        normals = np.cross(corners[:, 1] - corners[:, 0], corners[:, 2] - corners[:, 0])
-        records = np.zeros(len(corners), _RECORD)
-        records["normal"] = normals / (np.linalg.norm(normals, axis=1, keepdims=True) + 1e-300)
-        records["corners"] = corners
-        yield records, 1e-9 * float(normals[:, 2] @ corners[:, :, 2].sum(axis=1)) / 6
+        triangles = net.triangles().reshape(-1, 9)
+        facets, records = np.empty((len(triangles), 12), np.float32), np.zeros(len(triangles), _RECORD)
+        volume = fill_facets(triangles, 1e3, facets)
+        records["facet"] = facets
+        yield records, volume

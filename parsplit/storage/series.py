@@ -19,6 +19,10 @@ def as_text(label: str) -> str:
     return "'" + label if label.startswith(("=", "+", "-", "@")) else label
 
 
+def as_rows(rows: Sequence[Sequence[float]]) -> bytes:
+    return "".join(",".join(map(str, row)) + "\n" for row in rows).encode()
+
+
 def length_before(path: Path, step: int) -> int:
     """Up to the last whole row of an earlier step. A write that went wrong may have left anything after it."""
     kept = length = 0
@@ -64,7 +68,7 @@ class Series:
 
     def add(self, rows: Sequence[Sequence[float]]) -> None:
         if rows:
-            self.append("".join(",".join(map(str, row)) + "\n" for row in rows).encode())
+            self.append(as_rows(rows))
 
     def append(self, data: bytes) -> None:
         """Whole rows."""

@@ -47,7 +47,7 @@ def test_signals_that_mpirun_would_not_survive_leave_a_checkpoint(tmp_path, name
     assert_resumes(tmp_path)
 
 
-@pytest.mark.parametrize("name", ["mpirun.sh", "slurm.sbatch", "submit-study.sh"])
+@pytest.mark.parametrize("name", ["build.sbatch", "mpirun.sh", "slurm.sbatch", "submit-study.sh"])
 def test_a_script_without_arguments_shows_its_usage(name):
     done = finish(start_script(name))
     assert done.returncode == 2 and done.stderr.startswith("usage:")
@@ -117,3 +117,31 @@ def test_an_array_covers_every_shard_or_is_refused(tmp_path, ids, step, shards, 
         assert done.returncode == (0 if expected else 2)
         found += re.findall(r"--shard (\S+)", done.stdout)
     assert found == expected
+
+
+def submitted_build(tmp_path, srun, *arguments):
+    """As SLURM runs it: a copy, far from its checkout, and without the user's variables."""
+    checkout = tmp_path / AWKWARD
+    shutil.copytree(ROOT / "jobs", checkout / "jobs")
+    program(checkout / ".venv/bin/parsplit", "")
+    program(tmp_path / "bin/srun", srun)
+    program(tmp_path / "bin/scontrol", '[[ $1 == show ]] && echo "   Command=$ORIGINAL a/b.toml" || echo "scontrol $*"')
+    bare = {"SLURM_JOB_ID": "7", "PARSPLIT": "", "PATH": f"{tmp_path}/bin:/usr/bin:/bin"}
+    copy = shutil.copy(checkout / "jobs/build.sbatch", tmp_path / "slurm_script")
+    return lambda: finish(start_script(copy, *arguments, ORIGINAL=str(checkout / "jobs/build.sbatch"), **bare), 60)
+
+
+def test_a_build_is_handed_over_with_its_arguments(tmp_path):
+    run = submitted_build(tmp_path, 'printf "%s\\n" "$@"', "case.toml", "-o", AWKWARD)
+    command, *words = run().stdout.splitlines()[-6:]
+    assert Path(command).samefile(tmp_path / AWKWARD / ".venv/bin/parsplit")
+    assert words == ["run", "--resume", "case.toml", "-o", AWKWARD]
+    (tmp_path / AWKWARD / "jobs/slurm.sbatch").unlink()
+    assert (done := run()).returncode == 2 and "cannot find slurm.sbatch" in done.stderr
+
+
+def test_a_build_that_is_warned_is_requeued(tmp_path):
+    """The warning goes to the process that SLURM started, which leads its group here."""
+    srun = "trap 'exit 75' USR1\nsleep 1\nkill -USR1 $(ps -o pgid= -p $$)\nfor _ in {1..200}; do sleep 0.1; done"
+    done = submitted_build(tmp_path, srun, "case.toml", "-o", "out")()
+    assert done.returncode == 75 and "scontrol requeue 7" in done.stdout

@@ -123,7 +123,7 @@ def test_xarray_reads_named_coordinates(alone, name):
         with xarray.open_dataset(path, engine="h5netcdf") as data:
             names = "xyz"[: len(axes)]
             assert data.u.dims == tuple(names[::-1])
-            assert (data.attrs["t"], data.attrs["format_version"]) == (t, 4)
+            assert (data.attrs["t"], data.attrs["format_version"]) == (t, 5)
             for axis_name, axis in zip(names, axes, strict=True):
                 np.testing.assert_allclose(data[axis_name], axis, rtol=0, atol=1e-14)
             assert abs(data.u - truth(t, *(data[axis_name] for axis_name in names))).max() < 1e-9
@@ -210,7 +210,7 @@ def test_probe_names_stay_text(tmp_path):
 
 def test_the_summary(tmp_path, on_three_ranks):
     summary = json.loads((on_three_ranks["default"] / "1d/summary.json").read_text())
-    assert (summary["steps"], summary["ranks"], summary["format_version"], summary["t"]) == (5, 3, 4, 1.5)
+    assert (summary["steps"], summary["ranks"], summary["format_version"], summary["t"]) == (5, 3, 5, 1.5)
     assert sorted(summary["solves_per_rank"]) == [0, 5, 5]
     assert summary["relative_error"] < 1e-10 and summary["seconds"] > 0 and 0 < summary["solved_share"] <= 1
     assert "sampling_error_estimate" not in summary

@@ -4,6 +4,8 @@ No two points have the same x, y or z, so a plane face is placed to a 64th of a 
 count once. Material that was there at the start holds the lowest points.
 """
 
+from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from ...nested.kernels import tiles as t
@@ -19,7 +21,7 @@ from .shape import Changes, Shape
 _POINTS, _LATTICE = 64, (19, 41, 1)
 
 
-class _Bead:
+class Bead:
     """From one place to another, in cells. Its `heights` are those of its bottom and its top."""
 
     def __init__(self, ends: list[list[Lanes]], heights: list[Lanes], radii: list[Lanes]) -> None:
@@ -31,6 +33,9 @@ class _Bead:
             [(span[k] + 0.5).through("floor").to(INT) for span in (*spans, heights)] for k in (0, 1)
         )
         self.slack = (self._scales[0] * self._scales[0] + self._scales[1] * self._scales[1]).through("sqrt")
+
+    def tiles(self, finest: Level) -> Iterator[list[Lanes]]:
+        return places(*finest.clipped(*([cell >> 3 for cell in end] for end in (self.firsts, self.lasts))))
 
     def square(self, x: Lanes, y: Lanes) -> Lanes:
         """Of the distance from the axis, in radii."""
@@ -47,15 +52,16 @@ def lay_beads(shape: Shape, finest: Level, tracks: Tracks, law: Law, times: list
         for stretch, *span in lit(tracks, head, *times):
             tops = [height_of(tracks, stretch, time) for time in span]
             heights = [lesser(*tops) - constants.height, greater(*tops)]
-            bead = _Bead([centre_of(stretch, time) for time in span], heights, [constants.x_radius, constants.y_radius])
-            for place in places(*finest.clipped(*([cell >> 3 for cell in end] for end in (bead.firsts, bead.lasts)))):
+            bead = Bead([centre_of(stretch, time) for time in span], heights, [constants.x_radius, constants.y_radius])
+            for place in bead.tiles(finest):
                 tile = finest.find(place)
                 with when(tile.is_real):
-                    total.value += _lay_in_tile(shape, tile, bead, law, solidus)
+                    total.value += lay_in_tile(shape, tile, bead, partial(_mix, tile, constants.added, law, solidus))
     return total.value
 
 
-def _lay_in_tile(shape: Shape, tile: Tile, bead: _Bead, law: Law, solidus: Lanes) -> Lanes:
+def lay_in_tile(shape: Shape, tile: Tile, bead: Bead, mix: Callable[[list[Lanes], Lanes], None]) -> Lanes:
+    """`mix` gets each cell that grows, and the old material's share of it."""
     entry, changes, total = shape.claim(tile.level, tile.place), Changes(shape, tile), Variable(0.0)
     firsts = [greater(a - c, b) for a, b, c in zip(bead.firsts, tile.in_box()[0], tile.corner, strict=True)]
     lasts = [lesser(a - c, b) for a, b, c in zip(bead.lasts, tile.in_box()[1], tile.corner, strict=True)]
@@ -78,14 +84,14 @@ def _lay_in_tile(shape: Shape, tile: Tile, bead: _Bead, law: Law, solidus: Lanes
                 # A full cell needs no bits, and so a full tile no page.
                 shape.page_to_write(entry, s.POINTS)[at] = where(new < 1, points, 0).bits_as(DOUBLE)
                 shape.page_to_write(entry, s.SOLID)[at] = new - background
-                _mix(Row(tile, cell[1:]), cell[0], old / new, shape.constants.added, law, solidus)
+                mix(cell, old / new)
                 total.value += (new - old) * widths[0] * widths[1] * widths[2]
                 changes.take(lift(1) << cell[0], *cell[1:])
     changes.note()
     return total.value
 
 
-def _points_within(bead: _Bead, edges: list[Lanes], widths: list[Lanes]) -> Lanes:
+def _points_within(bead: Bead, edges: list[Lanes], widths: list[Lanes]) -> Lanes:
     found = Variable(0)
     for first in each(0, _POINTS, WIDTH):
         shares: list[Any] = [((first.to(DOUBLE) + lane_numbers()) * step + 0.5) * (1 / _POINTS) for step in _LATTICE]
@@ -96,9 +102,9 @@ def _points_within(bead: _Bead, edges: list[Lanes], widths: list[Lanes]) -> Lane
     return found.value
 
 
-def _mix(row: Row, index: Lanes, kept: Lanes, added: Lanes, law: Law, solidus: Lanes) -> None:
-    """`kept` is the old material's share of the cell's."""
-    values, at = row.tile.pool.values, row.at.start + index
+def _mix(tile: Tile, added: Lanes, law: Law, solidus: Lanes, cell: list[Lanes], kept: Lanes) -> None:
+    row = Row(tile, cell[1:])
+    values, at = tile.pool.values, row.at.start + cell[0]
     v = values[t.ENTHALPY][at] = added + kept * (values[t.ENTHALPY][at] - added)
     row.tile.level.potential()[at] = law.potential(v, row)
     with when(kept.equals(0)):  # a cell that is born liquid has melted just now

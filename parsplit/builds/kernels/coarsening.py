@@ -20,7 +20,7 @@ def pass_up(shape: Shape, level: Level) -> None:
     for entry, place, changed in shape.changed(level):
         found, pairs = level.find(place), (changed | changed >> 1) & 0x55
         tile = Tile(level, where(found.is_real, found.slot, 0), place)
-        stale = where(found.is_real, tile.about[t.STALE], where(level.number > 0, 0, 3 * pairs))
+        stale = where(found.is_real, tile.about[t.STALE], where(level.is_finest, 3 * pairs, 0))
         with when(stale > 0):
             Renewal(shape, tile, stale).run()
         parent = Tile(level.coarser(), 0 * tile.slot, level.above(place))
@@ -34,7 +34,7 @@ def pass_up(shape: Shape, level: Level) -> None:
 def _take_differences(shape: Shape, tile: Tile, entry: Lanes, field: Lanes, layers: Lanes, out: Array) -> None:
     quantity = where(field.equals(s.SOLID), SOLID_SHARE, where(field.equals(s.FILLING), t.FILLING, t.AREA))
     quantity = where(field < s.FACE, quantity, 2 * (field - s.FACE) - 6)
-    is_stored, page = (tile.level.number > 0) | field.equals(s.SOLID), shape.page(entry, field)
+    is_stored, page = ~tile.level.is_finest | field.equals(s.SOLID), shape.page(entry, field)
     for z in set_bits(layers):
         background = shape.mark(tile, s.BACKGROUND + field, 2, z)
         for at in (packet(WIDTH * flat([y, z])) for y in each(0, WIDTH)):

@@ -43,7 +43,7 @@ class Renewal:
 
     def __init__(self, shape: Shape, tile: Tile, layers: Lanes) -> None:
         self._shape, self._tile, self._layers, self._constants = shape, tile, layers, shape.constants
-        self._record, self._is_finest = tile.pool.arrays.records[tile.about[t.RECORD]], tile.level.number.equals(0)
+        self._record, self._is_finest = tile.pool.arrays.records[tile.about[t.RECORD]], tile.level.is_finest
         self._around, self._blocks = scratch(27, INT), scratch(4 * (WIDTH + 2) * _STRIDES[2] + WIDTH)
         level = tile.level
         self._ends = [

@@ -54,7 +54,7 @@ class _Building(Recursion):
     def _supply(self, finest: Level, start: Lanes) -> Lanes:
         added, end = Variable(0.0), start + self._stage_length()
         maps.take_samples(self._pool, self._maps, self._law, end, lambda level: self._lag(level, start))
-        with when(self._constants.has_powder.equals(0)):
+        with when(self._constants.has_powder.equals(0) & finest.is_finest):
             volume = lay_beads(self._shape, finest, self._tracks, self._law, [start, end], self._dials.solidus)
             added.value = volume * self._constants.added
         renew_stale(self._shape, finest)
@@ -75,7 +75,8 @@ class _Building(Recursion):
         maps.add_spells(level, self._maps, duration)
 
     def _after_stage(self, finest: Level) -> None:
-        fuse(self._shape, finest, self._law)
+        with when(finest.is_finest):
+            fuse(self._shape, finest, self._law)
 
     def _watches_stage(self, finest: Level, times: list[Lanes]) -> Lanes:
         """In a powder bed the two potentials give u before and after, so only the cells that cross need it looked up.
@@ -160,10 +161,10 @@ class _Building(Recursion):
     def _probe(self, level: Level, tables: tuple[Array, Array], rows: list[Lanes], lag: Lanes) -> Lanes:
         """On a coarse level a row of the taps has the offset from the cell's centre, and the cell of level 0."""
         u, (firsts, taps) = Variable(math.nan), tables
-        with when(level.number.equals(0)):
+        with when(level.is_finest):
             is_there = self._has_material([firsts[row] + (taps[row][1] > 0.5).to(INT) for row in rows])
             u.value = where(is_there, super()._probe(level, tables, rows, lag), math.nan)
-        with when(level.number > 0):
+        with when(~level.is_finest):
             cell, lanes = [firsts[row] for row in rows], scratch(WIDTH)
             tile = level.find([index >> 3 for index in cell])
             with when(tile.is_real & self._has_material([taps[row][1].to(INT) for row in rows])):
@@ -175,8 +176,10 @@ class _Building(Recursion):
         return u.value
 
     def _has_material(self, cell: list[Lanes]) -> Lanes:
+        """A forecast's levels cannot tell."""
         shape, finest = self._shape, self._pool.level(0)
         ends = zip(cell, finest.first_cell, finest.last_cell, strict=True)
         cell = [lesser(greater(index, first), last) for index, first, last in ends]
         solid = shape.page(shape.find(finest, [index >> 3 for index in cell]), s.SOLID)[flat([k & 7 for k in cell])]
-        return (solid > 0) | (shape.arrays.marks[s.BACKGROUND + s.FILLING][finest.origin[2] + cell[2]] > 0)
+        background = shape.arrays.marks[s.BACKGROUND + s.FILLING][finest.origin[2] + cell[2]]
+        return (solid > 0) | (background > 0) | ~finest.is_finest

@@ -18,7 +18,8 @@ from ...simd.tracing import Variable, each, when
 SOLID, FILLING, AREA, FACE, _, _, FIELDS = range(7)
 # In their place it has: when each cell last melted; in the bits of its number, which of its points beads hold; and how
 # much more of its solid lies in its upper half than would if the lower were filled first.
-MELTED, POINTS, RAISED = 1, 2, 3
+# Where a forecast's solid would hide them, the shares of the cell that its lower and its upper half have melted.
+MELTED, POINTS, RAISED, TRACED, _ = range(1, FIELDS)
 EARLIER, IN_THIS_LAYER = 1.0, 2.0
 # The columns of `entries`. CHANGED has a bit for each layer of the tile that the coarser level has yet to learn of,
 # and COPIED one for each page that may be written.
@@ -66,6 +67,8 @@ class Constants(NamedTuple):
     height: Any
     surface_loss: Any  # the greatest slope of the surface's flux in the enthalpy
     keeps_tiles: Any
+    notes_liquid: Any
+    traced_top: Any  # the highest cell whose melting is traced
 
 
 class Shape:

@@ -4,16 +4,17 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from ...nested.kernels import tiles as t
-from ...nested.kernels.composite import install
+from ...nested.kernels.composite import average, install
 from ...nested.kernels.euler import with_walls
 from ...nested.kernels.potential import Law
-from ...nested.kernels.tiles import WIDTH, Pool
-from ...nested.kernels.transfer import average_down
+from ...nested.kernels.tiles import Pool, Tile
 from ...simd.lanes import Array, lift
 from ...simd.library import Kernel, compile_together, kernel
 from ...simd.tracing import each, when
 from . import shape as s
+from .beads import Bead, lay_in_tile
 from .coarsening import pass_up
+from .fusion import fuse_given
 from .records import renew_stale
 from .shape import Shape
 from .slopes import Slopes, fill_ghosts
@@ -38,7 +39,7 @@ def kernels(form: t.Form) -> Kernels:
 
     found = Kernels(
         compiled(install, "int table"),
-        compiled(renew, "table"),
+        compiled(renew, "table table matrix matrix"),
         compiled(average, ""),
         compiled(describe, "vector matrix ints matrix"),
     )
@@ -46,21 +47,28 @@ def kernels(form: t.Form) -> Kernels:
     return found
 
 
-def renew(pool: Pool, changed: Array) -> None:
-    """All that follows from a change of the background, or of the tiles of level 0 at some places."""
-    shape = Shape(pool)
+def renew(pool: Pool, changed: Array, layers: Array, melted: Array, beads: Array) -> None:
+    """All that follows from a change of the background, or of some boxes of cells on level 0.
+
+    It first fuses what has `melted` in some `layers`, which are each a tile's place and an index along z. And it lays
+    `beads` without their heat; each is a row of x and y at both ends, and of z at its bottom and its top.
+    """
+    shape, finest = Shape(pool), pool.level(0)
     for k in each(0, changed.shape[0]):
-        corner = [WIDTH * index for index in changed[k].first(3)]
-        shape.note_change(pool.level(0), corner, [index + WIDTH - 1 for index in corner])
+        ends = changed[k].first(6)
+        shape.note_change(finest, ends[:3], ends[3:])
+    for k in each(0, layers.shape[0]):
+        *place, z = layers[k].first(4)
+        fuse_given(shape, Tile(finest, lift(0), place), z, melted[k])
+    for k in each(0, beads.shape[0]):
+        ends = beads[k].first(6)
+        bead = Bead([ends[:2], ends[2:4]], ends[4:], [shape.constants.x_radius, shape.constants.y_radius])
+        for place in bead.tiles(finest):
+            lay_in_tile(shape, Tile(finest, lift(0), place), bead, lambda *_: None)
     for number in each(0, pool.top):
         pass_up(shape, pool.level(number))
     for number in each(0, pool.top + 1):
         renew_stale(shape, pool.level(number))
-
-
-def average(pool: Pool) -> None:
-    for number in each(0, pool.top):
-        average_down(pool.level(number), pool.values[t.ENTHALPY])
 
 
 def describe(pool: Pool, scales: Array, tables: Array, rows: Array, out: Array) -> None:

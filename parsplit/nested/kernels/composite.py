@@ -25,6 +25,7 @@ class Kernels(NamedTuple):
     install: Kernel
     fill: Kernel
     conserve: Kernel
+    average: Kernel
     store: Kernel
     list_leaves: Kernel
     spread: Kernel
@@ -53,6 +54,7 @@ def kernels(form: t.Form) -> Kernels:
         compiled("int table")(install),
         compiled("int int")(fill),
         compiled("int")(conserve),
+        compiled()(average),
         compiled("table input")(store),
         compiled("table")(list_leaves),
         compiled("table input ints input table")(spread),
@@ -65,6 +67,11 @@ def kernels(form: t.Form) -> Kernels:
     )
     compile_together(*found)
     return found
+
+
+def average(pool: Pool) -> None:
+    for number in each(0, pool.top):
+        average_down(pool.level(number), pool.values[t.ENTHALPY])
 
 
 def install(pool: Pool, number: Lanes, wished: Array) -> None:

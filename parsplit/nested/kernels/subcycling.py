@@ -22,6 +22,8 @@ from .roughness import differences
 from .tiles import Level, Pool, Row, Tile, flat, places
 from .transfer import average_down, conserve_new, fill_new, interpolated_halo
 
+MOST_ROWS = 2048  # after which a call ends early
+
 
 @cache
 def subcycle(form: t.Form, is_tabulated: bool) -> Kernel:
@@ -253,7 +255,5 @@ class Recursion(Observation):
         is_last = end.equals(self._now[pool.top])
         with when(level.number.equals(0) | ~has_tiles):
             self._add_row(coarser.number, end)
-            is_full = (self._tallies[UPDATES] > self._dials.most_updates) | (
-                2 * self._tallies[ROWS] > self._records.rows.shape[0].to(DOUBLE)
-            )
+            is_full = (self._tallies[UPDATES] > self._dials.most_updates) | (self._tallies[ROWS] > MOST_ROWS)
             self._now[pool.top + 1] = where(is_last & is_full, end, self._now[pool.top + 1])

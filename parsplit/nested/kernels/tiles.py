@@ -143,6 +143,11 @@ class Shape:
         )
         self.first_tile, self.last_tile = ([cell >> 3 for cell in ends] for ends in (self.first_cell, self.last_cell))
 
+    @property
+    def is_finest(self) -> Lanes:
+        """Of all levels; in a forecast, level 0 is not."""
+        return self.row[FIRST_KEY].equals(0)
+
     def key(self, place: Sequence[Any]) -> Lanes:
         return self.row[FIRST_KEY] + sum(index * stride for index, stride in zip(place, self.stride, strict=True))
 
