@@ -75,6 +75,7 @@ class Shape:
         self._count, self._spare = int(self._counts[s.ENTRY_COUNT]), self._spare[taken:]
         self._free(old[~self._is_shared[old]])
         self._share(entries, fields, new)
+        self._reserve(2 * taken)  # a call that runs short is done again
 
     def undo(self, enlarges: bool) -> None:
         entries, fields, old = self._journal[: self._counts[s.PAGES_TAKEN]].T
