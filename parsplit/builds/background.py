@@ -40,19 +40,24 @@ def new_marks(layout: Layout) -> np.ndarray:
     return marks
 
 
+def in_halves(filling: np.ndarray) -> np.ndarray:
+    """The material in the lower and the upper half of a cell, which fills from below."""
+    return np.array([np.minimum(filling, 0.5), np.maximum(filling - 0.5, 0)])
+
+
 def set_background(marks: np.ndarray, layout: Layout, build: Build, top: float, loses_heat: bool) -> None:
     """With powder up to `top`. It is what `kernels.records` finds where there is no part."""
-    grid, own = layout.grid, marks[:, _columns(layout, 0, 2)]
+    own = marks[:, _columns(layout, 0, 2)]
 
     def below(height: float) -> np.ndarray:
-        cells = (height - grid.bounds[2][0]) / grid.spacing[2] + layout.first_nodes[2] - own[s.EDGE]
+        cells = layout.in_cells(2, height) - own[s.EDGE]
         halves = 2 * (cells / layout.axes[0][2].volumes).clip(0, 1)
         return np.where(np.abs(halves - halves.round()) < _ROUNDING, halves.round(), halves) / 2
 
     solid = below(-np.inf if build.body else build.plate)
     filling, loose = np.maximum(solid, below(top)), build.powder.conductivity if build.powder else 1.0
     conductivity = loose + (1 - loose) * solid / (filling + 1e-300)
-    halves, solids = (np.array([np.minimum(own, 0.5), np.maximum(own - 0.5, 0)]) for own in (filling, solid))
+    halves, solids = in_halves(filling), in_halves(solid)
     low, high = 1 - (1 - loose) * (halves - solids) / (halves + 1e-300)
     lower, high = np.r_[filling[0], filling[:-1]], np.r_[high[0], high[:-1]]
     upward = np.minimum(lower, 2 * filling) * 2 * low * high / (low + high + 1e-300)

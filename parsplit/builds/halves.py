@@ -8,11 +8,6 @@ from .kernels import shape as s
 from .shape import Shape
 
 
-def split(filling: np.ndarray) -> np.ndarray:
-    """The material in both halves."""
-    return np.array([np.minimum(filling, 0.5), np.maximum(filling - 0.5, 0)])
-
-
 def solid_halves(layout: Layout, shape: Shape, entries: np.ndarray) -> np.ndarray:
     """Indexed [half, entry, z, y, x], the plate included."""
     columns = layout.origins[0, 2] + WIDTH * shape.places(entries)[:, 2, None] + np.arange(WIDTH)

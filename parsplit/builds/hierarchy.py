@@ -91,17 +91,13 @@ class BuildHierarchy:
 
     def cells_holding(self, low: float, high: float) -> tuple[int, int]:
         """The first and the last along z, between two heights."""
-        first, last = self._along_z(low, high)
+        first, last = self.layout.in_cells(2, low, high)
         return math.floor(first + 0.5), math.ceil(last - 0.5)
 
     def cells_at(self, low: float, high: float) -> tuple[int, int]:
         """The same with a margin."""
-        first, last = self._along_z(low, high)
+        first, last = self.layout.in_cells(2, low, high)
         return math.floor(first) - 2, math.ceil(last) + 2
-
-    def _along_z(self, *heights: float) -> np.ndarray:
-        grid = self._case.grid
-        return (np.array(heights) - grid.bounds[2][0]) / grid.spacing[2] + self.layout.first_nodes[2]
 
     def _has_maps(self) -> bool:
         return self._case.settings.output.maps is not False
@@ -156,7 +152,8 @@ class BuildHierarchy:
             while clock.t <= began or clock.t < goal:
                 clock.t = self._next_stride(clock.schedule.next_output(clock.t))
                 if self.layer and clock.t == layers.ends[self.layer - 1]:
-                    self.note_layer()
+                    self.layer_rows.append(self.layer_row())
+                    self.finished_maps += self.layer_maps()
             return clock.t
         except ParsplitError:
             if saved:
@@ -164,10 +161,6 @@ class BuildHierarchy:
             raise
         finally:
             clock.t = began
-
-    def note_layer(self) -> None:
-        self.layer_rows.append(self.layer_row())
-        self.finished_maps += self.layer_maps()
 
     def _forget_step(self) -> None:
         self.probe_rows, self.layer_rows, self.finished_maps, self._stored = [], [], [], {}

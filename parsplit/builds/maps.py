@@ -41,7 +41,7 @@ class LayerMaps:
 
     def __init__(self, case: Case, layout: Layout, layer: int = 0) -> None:
         self._case, self._layout, self._next, self._found = case, layout, 0, np.zeros((1024, m.POOL_COLUMNS))
-        self._origin = np.array(case.grid.bounds)[:, 0] - case.grid.spacing * layout.first_nodes
+        self._origin = layout.cell_zero
         self._planes = np.zeros((layout.count, len(m.Plane._fields)), int)
         self._track, samples = np.empty((0, 4)), np.empty((0, len(m.Sample._fields)))
         if layer:

@@ -9,7 +9,7 @@ from ..case.problem import Problem
 from ..nested.kernels import tiles as t
 from ..nested.kernels.tiles import WIDTH
 from ..nested.layout import Layout
-from ..space.materials.enthalpy import enthalpy_at
+from ..space.materials.enthalpy import enthalpy_everywhere
 from ..storage.build_levels import BuildLevels
 from .kernels import shape as s
 from .kernels.records import SOLID_SHARE
@@ -80,9 +80,7 @@ def coarse_top(pool: GrowingTiles, problem: Problem, cell: int) -> float:
     # Cells at the part's edge hold the powder's u as well, so they count for less.
     shares = (solid - plate).clip(0) / np.maximum(np.maximum(own, filling) - plate, 1e-300)
     weights = areas * is_leaf * np.where(shares > 1e-9, shares, 0) ** 2
-    u = enthalpy_at(problem.enthalpy, np.empty((0, 1)).copy).temperature(
-        pool.field(t.ENTHALPY)[slots[:, None], cells].ravel()
-    )
+    u = enthalpy_everywhere(problem.enthalpy).temperature(pool.field(t.ENTHALPY)[slots[:, None], cells].ravel())
     return float(u @ weights.ravel() / weights.sum()) if weights.any() else math.nan
 
 

@@ -12,7 +12,7 @@ from ..nested.coarse_tracks import segments
 from ..nested.kernels import tiles as t
 from ..nested.kernels.tiles import WIDTH
 from ..stateful import Saved
-from .halves import split
+from .background import in_halves
 from .kernels import shape as s
 from .kernels.distances import nearest_tracks
 from .tiles import GrowingTiles
@@ -52,7 +52,7 @@ class Painter:
         assert case.problem.build
         self._build, self._beams, self._pool, self._layout = case.problem.build, case.problem.beams, pool, pool.layout
         self._spacing = case.grid.spacing
-        self._origin = np.array(case.grid.bounds)[:, 0] - self._spacing * pool.layout.first_nodes
+        self._origin = pool.layout.cell_zero
         self.forget()
 
     def forget(self) -> None:
@@ -97,7 +97,7 @@ class Painter:
     def _halves(self, layer: int, cells: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Of some cells along z: the material in each half, and the depth of its middle below the layer's top."""
         marks, columns = self._pool.shape.marks, self._layout.origins[0, 2] + cells
-        shares = split(marks[s.BACKGROUND + s.FILLING, columns])
+        shares = in_halves(marks[s.BACKGROUND + s.FILLING, columns])
         middles = marks[s.EDGE, columns] + self._layout.lines[t.VOLUME, columns] * (shares + np.array([[0], [1]])) / 2
         return shares, (self._build.layers.z[layer - 1] - self._origin[2]) / self._spacing[2] - middles
 

@@ -18,7 +18,7 @@ from ..nested.separation import Split
 from ..nested.subcycling import Medium, Subcycling
 from ..nested.tracks import Paths
 from ..pool.record import MeltRecord
-from ..space.materials.enthalpy import enthalpy_at
+from ..space.materials.enthalpy import enthalpy_everywhere
 from ..stepping.clock import Clock
 from . import criteria
 from .kernels.recursion import build_steps
@@ -45,9 +45,7 @@ def medium_of(problem: Problem, build: Build, layout: Layout) -> Medium:
 
 def enthalpy_of(problem: Problem, u: np.ndarray) -> np.ndarray:
     """Of the solid, over its typical capacity."""
-    return (
-        enthalpy_at(problem.enthalpy, np.empty((0, 1)).copy).enthalpy(np.array(u, float).ravel()).reshape(np.shape(u))
-    )
+    return enthalpy_everywhere(problem.enthalpy).enthalpy(np.array(u, float).ravel()).reshape(np.shape(u))
 
 
 def constants_of(case: Case, build: Build, layout: Layout) -> Constants:

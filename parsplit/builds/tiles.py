@@ -66,7 +66,9 @@ class GrowingTiles(TilePool):
             yield
         finally:
             self._waiting = None
-        self._renew(*(max(kind, key=len) for kind in zip(*waiting, strict=True)))
+        kinds = list(zip(*waiting, strict=True))
+        assert all(sum(len(change) > 0 for change in kind) <= 1 for kind in kinds)
+        self._renew(*(max(kind, key=len) for kind in kinds))
 
     def _renew(self, *changes: np.ndarray) -> None:
         if self._waiting:

@@ -19,7 +19,7 @@ def unfused_share(case: Case, layout: Layout, shape: Shape, layer: int) -> tuple
     z, _, starts, ends = build.layers
     nodes, top = layer_nodes(case, layer), z[layer - 1]
     bottom = z[layer - 2] if layer > 1 else top - np.diff(z[:2]).sum() if build.body else build.plate
-    low, high = (np.array([bottom, top]) - grid.bounds[2][0]) / grid.spacing[2] + layout.first_nodes[2]
+    low, high = layout.in_cells(2, bottom, top)
     share = 1 - _fused(layout, shape, nodes, low, high) / (high - low) if high > low else np.zeros((1, 1))
     pieces = [lit_pieces(beam, starts[layer - 1], ends[layer - 1]) for beam in beams]
     radius = max(beam.radius + beam.ring_radius for beam in beams)

@@ -78,6 +78,7 @@ class Layout:
             self.levels[:, column : column + grid.dim] for column in (t.ORIGIN, t.FIRST_CELL, t.LAST_CELL, t.STRIDE)
         )
         self.first_nodes = np.array([axis.first - int(axis.starts[0]) for axis in self.axes[0]])  # as cells of level 0
+        self.cell_zero = np.array(grid.bounds)[:, 0] - grid.spacing * self.first_nodes  # its position, on level 0
         self.first_keys = self.levels[:, t.FIRST_KEY].copy()
         self.kernels, self._room = sets.kernels(grid.dim), 1 << 10
         self._whole_root = self.boxes(self.count - 1, self.first_cells[-1:], self.last_cells[-1:])
@@ -159,6 +160,10 @@ class Layout:
         for part, total in zip(parts, sums, strict=True):
             self.kernels.sample(self.levels, number, keys, np.arange(len(keys)), part, points, *taps, total)
         np.divide(sums[0], sums[1], out=out, where=sums[1] > LEAST_WEIGHT)
+
+    def in_cells(self, axis: int, *coordinates: float) -> np.ndarray:
+        """Of level 0, so that a node lies at its cell's number."""
+        return (np.array(coordinates) - self.grid.bounds[axis][0]) / self.grid.spacing[axis] + self.first_nodes[axis]
 
     def cells_of(self, nodes: np.ndarray, number: int) -> np.ndarray:
         """The cells of a level that hold some of the grid's nodes. Both have a row for each axis."""

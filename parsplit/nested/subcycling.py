@@ -36,7 +36,7 @@ _FEWEST_CELLS = 0.7  # across a beam's finest length, for its table
 _TICK_SHARE, _STABLE_SHARE = 0.92, 0.97
 # A step of the run, after which it can be recorded or stopped: its lit ticks at first and at most, and its work.
 _FIRST_TICKS, MOST_TICKS, _MOST_UPDATES = 16, 1024, 1e8
-_FULL, _NO_MELTING = Detail(), np.array([np.inf, np.inf, 0, 0])
+_NO_MELTING = np.array([np.inf, np.inf, 0, 0])
 
 
 class Stride(NamedTuple):
@@ -167,7 +167,7 @@ class Subcycling:
         for_accuracy = self.memory[2] / (self._clock.scale.allowed(self._accurate, *extremes))
         return np.r_[max(1 / self.steps[0], for_accuracy), 1 / self.steps[1:]]
 
-    def step(self, before: Snapshot, extremes: Interval, until: float, detail: Detail = _FULL) -> Stride | None:
+    def step(self, before: Snapshot, extremes: Interval, until: float, detail: Detail) -> Stride | None:
         """From the state that the pool holds. None, with that state, if u leaves the range that can be tabulated."""
         pool, held = self._pool, extremes
         while self.tabulate(held):

@@ -66,8 +66,7 @@ class Paths:
 
     def _stretches(self, beam: Beam, reach: float, peak: float, start: float, end: float) -> list[Stretch]:
         """The first is dark, and says where the beam is and was heading."""
-        grid, spacing = self._grid, self._grid.spacing[:2]
-        origin = np.array([low for low, _ in grid.bounds[:2]]) - spacing * self._layout.first_nodes[:2]
+        origin, spacing = self._layout.cell_zero[:2], self._grid.spacing[:2]
         (x, y), heading = (beam.position(start)[:2] - origin) / spacing, beam.headings[beam.piece_at(start)]
         found = [Stretch(start, start, x, y, 0, 0, heading[0], heading[1], *[0] * 7)]
         for longest in (reach, beam.finest / 4):  # short ones where the box's sides take some of the power
@@ -76,7 +75,7 @@ class Paths:
                 return found
             pieces, since, spans, firsts, lasts = map(np.array, zip(*listed, strict=True))
             centres = ((firsts + point * (lasts - firsts), weight) for point, weight in GAUSS_POINTS)
-            shares = sum(weight * shares_within(beam, grid, at, pieces) for at, weight in centres)
+            shares = sum(weight * shares_within(beam, self._grid, at, pieces) for at, weight in centres)
             if np.ptp(shares) < 1e-4:
                 break
         speeds = (lasts - firsts)[:, :2] / np.maximum(spans, 1e-300)[:, None]

@@ -11,7 +11,7 @@ from ..builds.kernels.records import SOLID_SHARE
 from ..case import Case
 from ..nested.kernels import tiles as t
 from ..nested.kernels.tiles import WIDTH
-from ..space.materials.enthalpy import enthalpy_at
+from ..space.materials.enthalpy import enthalpy_everywhere
 from ..stateful import Saved
 from .states import State
 
@@ -32,7 +32,7 @@ class BuildState(State):
 
     def _temperatures(self, slots: np.ndarray) -> np.ndarray:
         """The solid's mean in each cell, since the tolerance does not hold in powder."""
-        pool, law, every = self.pool, enthalpy_at(self._case.problem.enthalpy, np.empty((0, 1)).copy), self.pool.slots()
+        pool, law, every = self.pool, enthalpy_everywhere(self._case.problem.enthalpy), self.pool.slots()
         field, enthalpy = pool.field(t.ENTHALPY), pool.field(t.ENTHALPY)[every]
         shares = pool.material(SOLID_SHARE, every) * pool.material(t.INVERSE_CAPACITY, every)
         field[every] = shares * law.temperature(enthalpy.ravel()).reshape(shares.shape)

@@ -125,6 +125,11 @@ def enthalpy_at(law: Enthalpy | None, factors: Callable[[], np.ndarray]) -> Sens
     return Sensible() if law is None else Tabulated(law, factors() if law.in_x else _constant_factors(law))
 
 
+def enthalpy_everywhere(law: Enthalpy | None) -> Sensible:
+    """Of a material that does not depend on the position."""
+    return Sensible() if law is None else Tabulated(law, _constant_factors(law))
+
+
 _widened = cache(Enthalpy.widened)
 
 
