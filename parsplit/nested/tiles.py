@@ -129,6 +129,7 @@ class TilePool(ABC):
         """Start again with these tiles, whose values are not set."""
         self._require(len(keys) * self.layout.cells)
         while True:
+            self.arrays = self.arrays._replace(values=np.empty((0, 0)))  # freed first, its pages serve the new ones
             self._allocate(self.arrays.stock[t.PEAK_TILES])
             if all(self._install(number, keys) for number in reversed(range(self.layout.count))):
                 return
