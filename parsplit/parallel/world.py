@@ -155,7 +155,7 @@ def _is_first_to_fail(comm: Comm) -> bool:
 
 def _hears(comm: Comm, ranks: Sequence[int]) -> bool:
     for _ in range(20):
-        comm.Iprobe(MPI.ANY_SOURCE, _ABORTING)  # messages move only while MPI is being called
+        comm.Iprobe(comm.rank, _ABORTING)  # messages move only during a probe that finds none
         time.sleep(0.02)
     return any(comm.Iprobe(rank, _ABORTING) for rank in ranks)
 
