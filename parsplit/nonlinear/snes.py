@@ -17,6 +17,7 @@ Rows = tuple[np.ndarray, np.ndarray, np.ndarray]  # CSR: row starts, columns (ne
 
 # PETSc's codes for an unsupported, wrong, out-of-range or unknown choice, and for a missing solver.
 _BAD_SETTINGS = (56, 62, 63, 86, 92)
+_NEGLIGIBLE = 1e-10  # of the stage's change, for an update at which the line search has stalled
 
 
 class System(Protocol):
@@ -179,13 +180,20 @@ class Snes:
             self._snes.solve(None, self._x)
         reason = self._snes.getConvergedReason()
         if reason == PETSc.SNES.ConvergedReason.DIVERGED_LINE_SEARCH:
-            self._residual(None, self._x, self._f)
-            reason = int(self._f.norm() <= self._system.rounding(self._x.array_r, 1000, self._assembled))
+            reason = int(self._has_stalled_in_noise())
         if self._is_blocked and self.stopped_at_rounding:  # the update was small only because we cut it
             reason = 0
         if reason > 0 or reason == PETSc.SNES.ConvergedReason.DIVERGED_MAX_IT:
             x[:] = self._x.array_r
         return bool(reason > 0)
+
+    def _has_stalled_in_noise(self) -> bool:
+        """That of x's last bits, or the larger one of data that cancel, as u / (1 - exp(-u)) does near 0."""
+        self._residual(None, self._x, self._f)
+        if self._f.norm() <= self._system.rounding(self._x.array_r, 1000, self._assembled):
+            return True
+        self._f.array_w[:] = self._x.array_r - self._system.origin(self._x.array_r)
+        return not self._is_blocked and bool(self._snes.getSolutionUpdate().norm() < _NEGLIGIBLE * self._f.norm())
 
     @property
     def iterations(self) -> tuple[int, int]:

@@ -61,9 +61,11 @@ def test_newton_stays_within_a_functions_domain(source, root):
     assert parsplit.run(case).u == pytest.approx(root, rel=1e-6)
 
 
-def test_a_cancelled_pole_may_be_crossed():
+@pytest.mark.parametrize("steps", range(196, 204))
+def test_a_cancelled_pole_may_be_crossed(steps):
+    """Near it the source loses digits, and which steps that stalls depends on the processor."""
     equation = {"initial": -1, "source": "u/(1 - exp(-u))"}
-    case = box_case([5], equation=equation, boundary=CLOSED, time={"end": 2, "steps": 200, "method": "sdirk2"})
+    case = box_case([5], equation=equation, boundary=CLOSED, time={"end": 2, "steps": steps, "method": "sdirk2"})
     truth = solve_ivp(lambda t, u: u / -np.expm1(-u), (0, 2), [-1.0], rtol=1e-9).y[0, -1]
     assert truth > 0 and parsplit.run(case).u == pytest.approx(truth, rel=1e-4)
 
