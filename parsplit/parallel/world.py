@@ -18,6 +18,7 @@ T = TypeVar("T")
 _log = logging.getLogger("parsplit")
 _FAILED, _ABORTING = 32766, 32767  # the highest tags that every MPI has
 _SECONDS_TO_BE_ENDED = 20
+_SECONDS_AWAKE, _LATENESS = 5e-3, 0.01  # the latter is a share of the wait
 
 
 def raise_together(comm: Comm, error: BaseException | None) -> None:
@@ -74,13 +75,25 @@ def greatest(comm: Comm, work: Callable[[], float]) -> float:
     return numbers[0]
 
 
-def on_root(comm: Comm, work: Callable[[], T]) -> T:
-    """Collective: rank 0 works, and every rank gets its result or its error."""
+def on_root(comm: Comm, work: Callable[[], T], is_long: bool = False) -> T:
+    """Collective: rank 0 works, and every rank gets its result or its error. Through long work the others sleep."""
     result = None
     with together(comm):
-        if comm.rank == 0:
-            result = work()
+        try:
+            if comm.rank == 0:
+                result = work()
+        finally:
+            if is_long and comm.size > 1:
+                _sleeping_barrier(comm)
     return comm.bcast(result)
+
+
+def _sleeping_barrier(comm: Comm) -> None:
+    """MPI's own waiting keeps a core busy, and so slows a rank that shares it."""
+    request, began = comm.Ibarrier(), time.monotonic()
+    while not request.Test():
+        if (waited := time.monotonic() - began) > _SECONDS_AWAKE:
+            time.sleep(min(_LATENESS * waited, _SECONDS_AWAKE))
 
 
 class _AnotherRankFailed(Exception):

@@ -74,7 +74,9 @@ class NestedRun(Run):
         return self._hierarchy
 
     def _lead(self, work: Callable[[], T]) -> T:
-        result, self._balance = on_root(self.comm, lambda: (work(), [self.hierarchy.total, self.hierarchy.energy_in]))
+        result, self._balance = on_root(
+            self.comm, lambda: (work(), [self.hierarchy.total, self.hierarchy.energy_in]), is_long=True
+        )
         return result
 
     def _state(self) -> "State":
