@@ -9,7 +9,6 @@ from ..nested.forecast import LEAD, Forecast
 from ..stateful import Saved
 from . import measures
 from .forecast import ForecastingHierarchy
-from .kernels.records import SOLID_SHARE
 
 _COARSEST = 3  # as a base it costs a sixtieth; on a coarser one, thin walls would be lumped with their powder
 _PILOTS_APART, _MOST_PILOTS = 50, 16  # in layers; a pilot costs as much as forecasting a few
@@ -69,20 +68,17 @@ class FocusedHierarchy(ForecastingHierarchy):
         clock, now, ends = self._clock, self._clock.t, self._build.layers.ends
         saved, extremes = self.save(), clock.scale.extremes
         rows = self.probe_rows[:], self.layer_rows, self.finished_maps
-        solid, compared = self._solid(), self._compared.copy()
+        solid, compared = self._root_solid(), self._compared.copy()
         try:
             for k, end in enumerate(ends[self._first - 1 :][: compared.shape[1]]):
                 while clock.t < end:
                     clock.t = self.forecast(Forecast(math.inf, LEAD, _COARSEST))
-                compared[0, k] = super().layer_row()[5], self._solid() - solid
+                compared[0, k] = super().layer_row()[5], self._root_solid() - solid
         finally:
             clock.t, clock.scale.extremes = now, extremes
             self.restore(saved)
         self.probe_rows, self.layer_rows, self.finished_maps = rows
         self._compared, self._solid_before = compared, solid
-
-    def _solid(self) -> float:
-        return self.pool.over_root(self.pool.material(SOLID_SHARE, self.pool.root_slots))
 
     def _coarse_top(self) -> float:
         below_top = self._build.layers.z[self.layer - 1] - 0.1 * self._case.grid.spacing[2]
@@ -99,7 +95,7 @@ class FocusedHierarchy(ForecastingHierarchy):
         for layer, _, _, end, _, top, *_ in rows:
             if 0 <= (k := int(layer) - self._first) < self._compared.shape[1]:
                 is_now = has_state and end == self._clock.t
-                self._compared[1, k] = top, self._solid() - self._solid_before if is_now else np.nan
+                self._compared[1, k] = top, self._root_solid() - self._solid_before if is_now else np.nan
 
     def summary(self) -> dict[str, Any]:
         (tops, solids), (true_tops, true_solids) = self._compared.swapaxes(1, 2)

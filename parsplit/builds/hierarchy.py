@@ -62,7 +62,7 @@ class BuildHierarchy:
         self.extremes = min([low, *walls]), max([high, *walls])
         self._clock.scale.note(*self.extremes)
         self._first_solid = measures.added_solid(self.layout, self.pool.shape)
-        self._first_root_solid = self.pool.over_root(self.pool.material(SOLID_SHARE, self.pool.root_slots))
+        self._first_root_solid = self._root_solid()
         if points := list(self._case.settings.output.probes.values()):
             u = BuildLevels(self.level_arrays())
             self.probe_rows = [
@@ -71,12 +71,14 @@ class BuildHierarchy:
         if self._melt:
             self._melt.measure(None, np.empty(0), self._clock.t)
 
+    def _root_solid(self) -> float:
+        return self.pool.over_root(self.pool.material(SOLID_SHARE, self.pool.root_slots))
+
     @property
     def total(self) -> float:
         """Powder that fuses gains capacity, but no heat by that."""
-        pool, constants = self.pool, self._constants
-        fused = pool.over_root(pool.material(SOLID_SHARE, pool.root_slots)) - self._first_root_solid
-        return pool.content() - self.layout.capacity * (1 - constants.density) * constants.pivot * fused
+        constants, fused = self._constants, self._root_solid() - self._first_root_solid
+        return self.pool.content() - self.layout.capacity * (1 - constants.density) * constants.pivot * fused
 
     @property
     def steps(self) -> BuildSteps:

@@ -105,8 +105,8 @@ class Hierarchy:
 
     def _prefers_euler(self, keys: np.ndarray) -> bool:
         """Euler steps cost in proportion to the time covered, and a joint step only to its root."""
-        clock, euler = self._clock, self._euler
-        if not euler or not euler.tabulate(self.extremes):
+        clock, euler = self._clock, self.steps
+        if not euler:
             return False
         h = min(self._possible or clock.control.h, self._reach())
         cells = np.array([part.stop - part.start for part in self.layout.by_level(keys)]) * self.layout.cells

@@ -25,9 +25,8 @@ _PER_TILE = 5  # ticks more for each tile of the part, which every round sends o
 LIT_LEAD = 4 * LEAD
 _PAINTING, _MERGING, _SENDING = 0.01, 0.02, 0.1  # of a tick's cost: for a tick, and the last for a tile
 _LEAST_GAIN = 1.5  # a stretch is at least so many times as long as the way into it
-_DETOUR = (
-    0.05  # of a stretch, by which a seam moves to the end of a layer; on the cube, one within a layer is no faster
-)
+# Of a stretch, by which a seam moves to the end of a layer; on the cube, one within a layer is no faster.
+_DETOUR = 0.05
 _MOST_BOOST = 4
 
 
@@ -104,8 +103,8 @@ class Planner:
         usual = _LONGEST_WITH_FREEZINGS if self._case.settings.output.solidification else longest_stretch(tiles)
         longest = min(usual, self._longest, total * MOST_HANDOVERS / 2 / max(snapshots, 1e-9))
         # Seams in a build's pauses need less lead, so shorter stretches pay if they can end there.
-        pauses = [at for at in self._layer_ends if t < at < end and self._is_dark(at, steps.tick)][: 4 * self._ranks]
-        for lead in [LEAD] * bool(pauses) + [LIT_LEAD]:
+        has_pause = any(t < at < end and self._is_dark(at, steps.tick) for at in self._layer_ends)
+        for lead in [LEAD] * has_pause + [LIT_LEAD]:
             costs = costs_of(self._ranks, coarsest, lead * self._boost, tiles, self._has_powder)
             goals = seams_in_ticks(self._ranks, costs, total, longest)
             slack = np.diff(goals, prepend=0) * (_DETOUR if lead == LIT_LEAD or goals[0] > 8 * LIT_LEAD else 0.5)
